@@ -5,6 +5,7 @@ import { constants } from 'node:os';
 import { dirname, join, relative, sep } from 'node:path';
 import { unescape } from 'node:querystring';
 import { messageOf } from '../support/errors.js';
+import { inBackground } from '../support/settle.js';
 import { StoreFullError, type UnfinishedUpload, type Upload } from './object-store.js';
 
 const STAGED_PREFIX = '.tamp-upload-';
@@ -12,6 +13,8 @@ const STAGED_NAME = /^\.tamp-upload-(\d+)-[0-9a-f]{16}-(.*)$/;
 /** Keeps a name within the 255 bytes that file systems allow. */
 const MAX_ENCODED_KEY_LENGTH = 210;
 const PLACING_ATTEMPTS = 10;
+/** A large file goes to disk as it is written, which leaves little to wait for at its end, and few dirty pages. */
+const BYTES_BETWEEN_SYNCS = 2 ** 22;
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
@@ -73,6 +76,9 @@ export class StagedFile implements Upload {
   private readonly stagedPath: string;
   private handle?: Promise<FileHandle>;
   private ended = false;
+  private unsyncedBytes = 0;
+  /** The system reports a failed write to one sync only, so none may go unheard. */
+  private syncing = Promise.resolve();
 
   constructor(
     private readonly root: string,
@@ -85,6 +91,11 @@ export class StagedFile implements Upload {
     await this.needingSpace(async () => {
       const file = await this.open();
       for (let written = 0; written < bytes.length;) written += (await file.write(bytes, written)).bytesWritten;
+      this.unsyncedBytes += bytes.length;
+      if (this.unsyncedBytes < BYTES_BETWEEN_SYNCS) return;
+      await this.syncing;
+      this.syncing = inBackground(file.datasync());
+      this.unsyncedBytes = 0;
     });
   }
 
@@ -138,6 +149,7 @@ export class StagedFile implements Upload {
   private async flush(): Promise<Stats> {
     const file = await this.open();
     this.ended = true;
+    await this.syncing;
     await file.sync();
     const stats = await file.stat();
     await file.close();

@@ -13,7 +13,7 @@ let root: string;
 beforeEach(async () => void (root = await mkdtemp(join(tmpdir(), 'tamp-folder-'))));
 afterEach(() => rm(root, { recursive: true }));
 
-async function failEvery(call: 'write' | 'sync', why: object) {
+async function failEvery(call: 'write' | 'sync' | 'datasync', why: object) {
   const file = await open(import.meta.filename);
   await file.close();
   const spy = vi.spyOn(Object.getPrototypeOf(file), call).mockRejectedValue(Object.assign(new Error('no room'), why));
@@ -75,6 +75,12 @@ test.each([
     expect((await store.get('t/key'))?.bytes.toString()).toBe('old');
   },
 );
+
+test('a large upload fails if a sync along the way does, though the last one succeeds', async () => {
+  await failEvery('datasync', { code: 'ENOSPC' });
+  await expect(upload(new FolderStore(root), 't/b/data', Buffer.alloc(5e6))).rejects.toThrow(StoreFullError);
+  expect(await readdir(root)).toEqual([]);
+});
 
 test('a merge onto a full disk says so, blames no input, and leaves nothing', async () => {
   const inputs = blocksIn(join(FIXTURE_BUCKETS, 'vparquet5-plain/input'));
