@@ -2,6 +2,7 @@ import pLimit from 'p-limit';
 import type { EncodedChunk } from '../parquet/chunk-writer.js';
 import { FileWriter } from '../parquet/file-writer.js';
 import type { ObjectStore, Upload } from '../storage/object-store.js';
+import { joinSmall } from '../support/join-small.js';
 import { settleAll } from '../support/settle.js';
 import type { BloomFilter } from './bloom.js';
 import { type BlockAddress, blockKey, bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from './keys.js';
@@ -11,6 +12,8 @@ import { serializeRowGroupIndex } from './row-group-index.js';
 import { lastTraceId, TRACE_ID_BYTES } from './trace-ids.js';
 
 const PUTS_AT_ONCE = 16;
+/** Most chunks are small, and to write one to a file costs more than to copy it. */
+const JOINED_WRITE_BYTES = 2 ** 19;
 
 /** The part of a meta that follows from the files. */
 export type WrittenBlock = Pick<BlockMeta, 'totalObjects' | 'size' | 'totalRecords' | 'bloomShards' | 'footerSize'>;
@@ -78,6 +81,6 @@ export class BlockWriter {
   }
 
   private async write(parts: Uint8Array[]): Promise<void> {
-    for (const part of parts) await this.upload.write(part);
+    for (const part of joinSmall(parts, JOINED_WRITE_BYTES)) await this.upload.write(part);
   }
 }
