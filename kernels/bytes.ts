@@ -34,6 +34,16 @@ export function copyLoosely(target: usize, source: usize, length: usize): void {
   } while (done < length);
 }
 
+/** For ranges that are often longer than 32 bytes. It may write up to 64 too many. */
+export function copyVeryLoosely(target: usize, source: usize, length: usize): void {
+  let done: usize = 0;
+  do {
+    copyLoosely(target + done, source + done, 0);
+    copyLoosely(target + done + 32, source + done + 32, 0);
+    done += 64;
+  } while (done < length);
+}
+
 export function copyExactly(target: usize, source: usize, length: usize): void {
   if (length >= 16) {
     const last = length - 16;

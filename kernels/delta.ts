@@ -7,6 +7,7 @@ const BLOCK: u32 = 128;
 const MINIBLOCKS: u32 = 4;
 const MINIBLOCK: u32 = 32;
 const MAX_BLOCK: u64 = 65536;
+const WIDEST_FOUR_IN_A_WORD: u32 = 16;
 const DELTAS = memory.data(128 * 8, 16);
 
 function unzigzag(value: u64): u64 {
@@ -15,6 +16,25 @@ function unzigzag(value: u64): u64 {
 
 function zigzag(value: i64): u64 {
   return u64((value << 1) ^ (value >> 63));
+}
+
+/** Adds up a miniblock's steps, four at a time, and so may write three values too many. Returns the last sum. */
+function addUpSteps<T>(at: usize, width: u32, smallest: u64, value: u64, target: usize, end: usize): u64 {
+  const mask = maskOf(width);
+  if (width > WIDEST_FOUR_IN_A_WORD) {
+    for (let bit: u32 = 0; target < end; target += sizeof<T>(), bit += width) {
+      store<T>(target, <T>(value += smallest + readBits(at, bit, width, mask)));
+    }
+    return value;
+  }
+  for (let bit: u32 = 0; target < end; target += 4 * sizeof<T>(), bit += 4 * width) {
+    let word = load<u64>(at + (bit >> 3)) >> (bit & 7);
+    store<T>(target, <T>(value += smallest + (word & mask)));
+    store<T>(target, <T>(value += smallest + ((word >>= width) & mask)), sizeof<T>());
+    store<T>(target, <T>(value += smallest + ((word >>= width) & mask)), 2 * sizeof<T>());
+    store<T>(target, <T>(value += smallest + ((word >> width) & mask)), 3 * sizeof<T>());
+  }
+  return value;
 }
 
 function decode<T>(at: usize, end: usize, target: usize, count: u32): usize {
@@ -39,13 +59,9 @@ function decode<T>(at: usize, end: usize, target: usize, count: u32): usize {
       const width = u32(load<u8>(widths + number));
       const bytes = (miniblock >> 3) * width;
       if (width > 64 || bytes > u32(end - at)) return 0;
-      const mask = maskOf(width);
       const taken = min(left, miniblock);
-      const targetEnd = target + taken * sizeof<T>();
-      for (let bit: u32 = 0; target < targetEnd; target += sizeof<T>(), bit += width) {
-        value += smallest + readBits(at, bit, width, mask);
-        store<T>(target, <T>value);
-      }
+      value = addUpSteps<T>(at, width, smallest, value, target, target + taken * sizeof<T>());
+      target += taken * sizeof<T>();
       at += bytes;
       left -= taken;
     }

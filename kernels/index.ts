@@ -17,17 +17,9 @@ export { decodeDelta, encodeDelta } from './delta';
 export { internAll, lookUp, scatterInterned } from './dictionary';
 export { markFirstSpans } from './duplicates';
 export { decodeIndexes, encodeIndexes } from './indexes';
-export {
-  countUnits,
-  countValues,
-  decodeLevels,
-  encodeLevels,
-  joinLevels,
-  packBits,
-  skipUnits,
-  unpackBits,
-} from './levels';
-export { gatherLevels, locatePieces, placePieces, scatterValues } from './pieces';
+export { countUnits, countValues, haveSameRepetitions, skipUnits } from './level-scans';
+export { decodeLevels, encodeLevels, joinLevels, packBits, unpackBits } from './levels';
+export { gatherLevels, locateEntries, locateValues, placePieces, scatterValues } from './pieces';
 export { decompressSnappy } from './snappy';
 export { refineTwins } from './twins';
 export { firstInnerUnits, firstValues, unitsOfValues } from './units';

@@ -1,5 +1,5 @@
-import { copyExactly, copyLoosely } from './bytes';
-import { lowBits, nthBit, unitBits, valueBits } from './levels';
+import { copyExactly, copyVeryLoosely } from './bytes';
+import { lowBits, nthBit, unitBits, valueBits } from './level-scans';
 
 /** A run of units to take from one source. The plan fills the first three fields; src/parquet/pieces.ts agrees. */
 @unmanaged
@@ -8,8 +8,9 @@ export class Piece {
   unitCount: u32;
   /** The repetition level that the piece's first entry has in the output. */
   repetition: u32;
-  levels: usize;
+  firstEntry: u32;
   entryCount: u32;
+  levels: usize;
   firstValue: u32;
   valueCount: u32;
   firstOutputValue: u32;
@@ -26,23 +27,20 @@ export function placePieces(planned: usize, count: u32, pieces: usize): void {
   }
 }
 
-export function locatePieces(
+export function locateEntries(
   pieces: usize,
   order: usize,
   pieceCount: u32,
   levels: usize,
   entryCount: u32,
   depth: u32,
-  maxDefinition: u32,
 ): u32 {
-  // The scan rests on a window of 32 entries, and knows how many units and values lie before it.
+  // The scan rests on a window of 32 entries, and knows how many units lie before it.
   let window: u32 = 0;
   let unitsBefore: u32 = 0;
-  let valuesBefore: u32 = 0;
   let starts = unitBits(levels, depth) & lowBits(entryCount);
   let cutUnit = u32.MAX_VALUE;
   let cutEntry: u32 = 0;
-  let cutValue: u32 = 0;
   let entriesTaken: u32 = 0;
 
   for (let edge: u32 = 0; edge < pieceCount * 2; edge++) {
@@ -52,34 +50,62 @@ export function locatePieces(
     if (unit !== cutUnit) {
       while (unitsBefore + popcnt(starts) <= unit && window + 32 < entryCount) {
         unitsBefore += popcnt(starts);
-        valuesBefore += popcnt(valueBits(levels + window, maxDefinition));
         window += 32;
         starts = unitBits(levels + window, depth) & lowBits(entryCount - window);
       }
-      const offset = unit - unitsBefore < popcnt(starts) ? nthBit(starts, unit - unitsBefore) : entryCount - window;
       cutUnit = unit;
-      cutEntry = window + offset;
-      cutValue = valuesBefore + popcnt(valueBits(levels + window, maxDefinition) & lowBits(offset));
+      cutEntry = unit - unitsBefore < popcnt(starts) ? window + nthBit(starts, unit - unitsBefore) : entryCount;
     }
     if (isEnd) {
-      piece.entryCount = u32(levels + cutEntry - piece.levels);
-      piece.valueCount = cutValue - piece.firstValue;
+      piece.entryCount = cutEntry - piece.firstEntry;
       entriesTaken += piece.entryCount;
     } else {
-      piece.levels = levels + cutEntry;
-      piece.firstValue = cutValue;
+      piece.firstEntry = cutEntry;
     }
   }
   return entriesTaken;
+}
+
+/** For every 32 entries, `ranks` has the number of values before them, and then their `valueBits`. */
+function valuesBefore(ranks: usize, entry: u32): u32 {
+  const rank = ranks + (entry >> 5) * 8;
+  return load<u32>(rank) + popcnt(load<u32>(rank, 4) & ((1 << (entry & 31)) - 1));
+}
+
+export function locateValues(
+  pieces: usize,
+  order: usize,
+  pieceCount: u32,
+  levels: usize,
+  entryCount: u32,
+  maxDefinition: u32,
+  ranks: usize,
+): void {
+  for (let done: u32 = 0, values: u32 = 0, rank = ranks; done <= entryCount; done += 32, rank += 8) {
+    const bits = valueBits(levels + done, maxDefinition);
+    store<u32>(rank, values);
+    store<u32>(rank, bits, 4);
+    values += popcnt(bits);
+  }
+  for (let position: u32 = 0; position < pieceCount; position++) {
+    const piece = pieceAt(pieces, order, position);
+    const firstEntry = piece.firstEntry;
+    const firstValue = valuesBefore(ranks, firstEntry);
+    piece.levels = levels + firstEntry;
+    piece.firstValue = firstValue;
+    piece.valueCount = valuesBefore(ranks, firstEntry + piece.entryCount) - firstValue;
+  }
 }
 
 export function gatherLevels(pieces: usize, pieceCount: u32, target: usize): u32 {
   let values: u32 = 0;
   for (let number: u32 = 0; number < pieceCount; number++) {
     const piece = changetype<Piece>(pieces + number * offsetof<Piece>());
-    copyLoosely(target, piece.levels, piece.entryCount);
-    store<u8>(target, (piece.repetition << 4) | (load<u8>(piece.levels) & 15));
-    target += piece.entryCount;
+    const levels = piece.levels;
+    const entryCount = piece.entryCount;
+    copyVeryLoosely(target, levels, entryCount);
+    store<u8>(target, (piece.repetition << 4) | (load<u8>(levels) & 15));
+    target += entryCount;
     piece.firstOutputValue = values;
     values += piece.valueCount;
   }

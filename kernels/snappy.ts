@@ -9,7 +9,12 @@ const COPY = 2;
 function repeat(target: usize, distance: u32, length: u32): void {
   if (distance >= 16) {
     copyLoosely(target, target - distance, length);
-  } else if (distance >= 8) {
+  } else if (distance === 1 || distance === 4 || distance === 8) {
+    // These are what equal numbers make, and their patterns fit a vector.
+    const lanes = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    const pattern = i8x16.swizzle(v128.load64_zero(target - distance), v128.and(lanes, i8x16.splat(i8(distance - 1))));
+    for (let done: u32 = 0; done < length; done += 16) v128.store(target + done, pattern);
+  } else if (distance > 8) {
     for (let done: u32 = 0; done < length; done += 8) store<u64>(target + done, load<u64>(target + done - distance));
   } else {
     for (let done: u32 = 0; done < length; done++) store<u8>(target + done, load<u8>(target + done - distance));

@@ -1,6 +1,6 @@
 // Maps between the entries, units and values of a column.
 
-import { lowBits, unitBits, valueBits } from './levels';
+import { lowBits, unitBits, valueBits } from './level-scans';
 
 /** For each set bit of `wanted`, writes `base` plus the number of set bits of `counted` below it. */
 function rankEach(wanted: u32, counted: u32, base: u32, target: usize): usize {

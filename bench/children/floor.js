@@ -1,7 +1,7 @@
 // The least that any merge must do: read, checksum and decompress every page, then compress, checksum and write it.
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, writeSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
 import { Arena } from '../../dist/parquet/arena.js';
+import { crc32 } from '../../dist/parquet/checksum.js';
 import { compress } from '../../dist/parquet/compression.js';
 import { chunkOf, readFooter, readTrailer } from '../../dist/parquet/footer-reader.js';
 import { Codec } from '../../dist/parquet/format.js';

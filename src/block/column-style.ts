@@ -2,6 +2,7 @@ import type { Arena } from '../parquet/arena.js';
 import { type EncodedChunk, encodeChunk, withoutUselessDictionary } from '../parquet/chunk-writer.js';
 import { Codec, type ColumnStyle, Encoding } from '../parquet/format.js';
 import type { Column } from '../parquet/gather.js';
+import type { PageCompressor } from '../parquet/page-compressor.js';
 import { SPAN, TRACE_ID, type TraceColumn } from './layout.js';
 
 export type Compression = 'zstd' | 'snappy';
@@ -23,13 +24,20 @@ const LEFT_UNCOMPRESSED = new Set([
   ),
 ]);
 
+/** Tempo lists tag names from the dictionaries of these columns, but decodes all their pages to get there. */
+function holdsAttributeKeys(column: TraceColumn): boolean {
+  return column.name.endsWith('.Key');
+}
+
 /**
  * `snappy` writes what Tempo writes. `zstd` uses version 1 pages, whose levels are compressed along with the
- * values; in these deeply nested columns the levels take much of Tempo's file.
+ * values; in these deeply nested columns the levels take much of Tempo's file. Keys get the faster codec, or
+ * listing tag names would take a third longer than on Tempo's own block.
  */
 function styleOf(column: TraceColumn, compression: Compression): ColumnStyle {
   if (compression === 'snappy' || LEFT_UNCOMPRESSED.has(column.name))
     return { encoding: column.tempoEncoding, codec: column.tempoCodec, pageVersion: 2 };
+  if (holdsAttributeKeys(column)) return { encoding: column.tempoEncoding, codec: Codec.SNAPPY, pageVersion: 1 };
   return { encoding: BETTER_ENCODINGS[column.name] ?? column.tempoEncoding, codec: Codec.ZSTD, pageVersion: 1 };
 }
 
@@ -43,10 +51,10 @@ export function encodeTraceColumn(
   leaf: TraceColumn,
   gathered: Column,
   compression: Compression,
+  compressor: PageCompressor,
 ): EncodedChunk {
-  // Tempo lists tag names from the dictionary alone.
-  const column = leaf.name.endsWith('.Key') ? gathered : withoutUselessDictionary(arena, gathered);
+  const column = holdsAttributeKeys(leaf) ? gathered : withoutUselessDictionary(arena, gathered);
   const style = styleOf(leaf, compression);
   const encoding = column === gathered ? style.encoding : Encoding.DELTA_LENGTH_BYTE_ARRAY;
-  return encodeChunk(arena, column, { ...style, encoding }, leaf.name === TRACE_ID);
+  return encodeChunk(arena, column, { style: { ...style, encoding }, isSorted: leaf.name === TRACE_ID, compressor });
 }

@@ -81,3 +81,12 @@ export class Layout {
     return undefined;
   }
 }
+
+let lastLayout: { key: string; layout: Layout } | undefined;
+
+/** A layout takes a millisecond to work out, and the blocks of a job share one. */
+export function layoutOf(schema: SchemaKey): Layout {
+  const key = JSON.stringify(schema);
+  if (lastLayout?.key !== key) lastLayout = { key, layout: new Layout(schema) };
+  return lastLayout.layout;
+}

@@ -7,6 +7,7 @@ import { areAscending, TRACE_ID_BYTES } from '../block/trace-ids.js';
 import type { Arena } from '../parquet/arena.js';
 import type { EncodedChunk } from '../parquet/chunk-writer.js';
 import { gatherColumn, type PlainColumn } from '../parquet/gather.js';
+import { PageCompressor } from '../parquet/page-compressor.js';
 import { PiecesBuilder, placePieces } from '../parquet/pieces.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { TraceEncoder } from './trace-encoder.js';
@@ -45,6 +46,7 @@ export function encodeColumns(
   const allRows = new PiecesBuilder(Depth.TRACE, [rows]);
   allRows.add(0, 0, rows, 0);
   const chunks: EncodedChunk[] = [];
+  const compressor = new PageCompressor();
   for (const source of columns) {
     arena.clear();
     const leaf = layout.columns[chunks.length];
@@ -52,7 +54,7 @@ export function encodeColumns(
     const asDictionary = wantsDictionary(leaf, compression);
     const pieces = placePieces(arena, allRows.build());
     const column = gatherColumn(arena, { leaf, sources: [source], pieces, asDictionary });
-    chunks.push(encodeTraceColumn(arena, leaf, column, compression));
+    chunks.push(encodeTraceColumn(arena, leaf, column, compression, compressor));
   }
   return chunks;
 }

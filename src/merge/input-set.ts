@@ -12,6 +12,19 @@ import type { WrittenColumn } from './thread/write-columns.js';
 /** A row group that is being read. */
 type Reading = Omit<Slice, 'firstRow' | 'endRow'>;
 
+export interface RowsUnderway {
+  ranges: RowRange[];
+  /** Those that are done. */
+  columns: WrittenColumn[];
+}
+
+/** A column that is not done keeps its older cursor, from which the search for a row merely takes longer. */
+function cursorsAfter(reading: Reading, columns: WrittenColumn[], slice: number): Slice['cursors'] {
+  const cursors = { ...reading.cursors };
+  columns.forEach((column) => (cursors[column.position] = column.cursors[slice]));
+  return cursors;
+}
+
 /** Keeps the row groups that a merge is at in the spool, and remembers where each of their columns left off. */
 export class InputSet {
   private readonly readings = new Map<RowGroup, Reading>();
@@ -21,27 +34,33 @@ export class InputSet {
     private readonly blocks: OpenBlock[],
   ) {}
 
-  load(ranges: RowRange[]): Promise<Slice[]> {
+  /** The ranges come next or, with `before`, after those that are being written. */
+  load(ranges: RowRange[], before?: RowsUnderway): Promise<Slice[]> {
     const slices = ranges.map(async ({ input, rowGroup: number, firstRow, endRow }) => {
       const rowGroup = this.blocks[input].rowGroups[number];
       if (!this.readings.has(rowGroup)) this.readings.set(rowGroup, await this.begin(input, rowGroup));
-      return { ...this.readings.get(rowGroup)!, firstRow, endRow };
+      const slice = { ...this.readings.get(rowGroup)!, firstRow, endRow };
+      const earlier = before?.ranges.findIndex((range) => range.input === input && range.rowGroup === number) ?? -1;
+      return earlier < 0 ? slice : { ...slice, cursors: cursorsAfter(slice, before!.columns, earlier) };
     });
+    return settleAll(slices);
+  }
+
+  prefetchAfter(ranges: RowRange[]): void {
     this.blocks.forEach((block, input) =>
       prefetchNext(
         block,
         ranges.filter((range) => range.input === input),
       ),
     );
-    return settleAll(slices);
   }
 
   /** Moves past the ranges, once their columns have been written. */
-  advance(ranges: RowRange[], columns: WrittenColumn[]): void {
+  advance({ ranges, columns }: RowsUnderway): void {
     ranges.forEach(({ input, rowGroup: number, endRow }, slice) => {
       const { data, rowGroups } = this.blocks[input];
       const reading = this.readings.get(rowGroups[number])!;
-      reading.cursors = columns.map((column) => column.cursors[slice]);
+      reading.cursors = cursorsAfter(reading, columns, slice);
       if (endRow < reading.rowGroup.rows) return;
       this.readings.delete(reading.rowGroup);
       for (const descriptor of Object.values(reading.spills)) this.job.spool.closeScratch(descriptor);
@@ -55,7 +74,7 @@ export class InputSet {
       input,
       rowGroup,
       view: await data.load(rowGroup.start, rowGroup.end),
-      cursors: [],
+      cursors: {},
       spills: {},
     };
     const largest = largestDictionaryIn(this.job.budget.arenaBytes);

@@ -20,12 +20,11 @@ export class Job {
     readonly signal: AbortSignal,
   ) {}
 
-  /** Tasks are short, so cancelling a job is a matter of starting no more. `signal` cancels this task alone. */
-  run<Name extends TaskName>(name: Name, input: TaskInput<Name>, signal?: AbortSignal): Promise<TaskOutput<Name>> {
+  /** Tasks are short, so cancelling a job is a matter of starting no more. */
+  run<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
     return this.limit(async () => {
       this.signal.throwIfAborted();
       if (this.isClosed) throw new Error('the job has ended');
-      signal?.throwIfAborted();
       const running = this.runner({ name, input, arenaBytes: this.budget.arenaBytes } as Task);
       this.running.add(running);
       const outcome = await running.finally(() => this.running.delete(running));

@@ -1,6 +1,6 @@
 import { BadBlockError } from '../block/errors.js';
 import { blockFolder, DATA_FILE } from '../block/keys.js';
-import { Layout } from '../block/layout.js';
+import { type Layout, layoutOf } from '../block/layout.js';
 import { type BlockMeta, isKnownFormat } from '../block/meta.js';
 import { MalformedError } from '../parquet/errors.js';
 import {
@@ -74,10 +74,10 @@ async function loadFooter(job: Job, meta: BlockMeta, fetch: Fetch): Promise<Foot
 function layoutOfFile({ format, dedicatedColumns, blockID }: BlockMeta, footer: Footer): Layout {
   if (!isKnownFormat(format))
     throw new MergeRefusedError(`block ${blockID} has format ${format}, which Tamp cannot read`);
-  const current = new Layout({ format, dedicatedColumns, stringSlots: 20 });
+  const current = layoutOf({ format, dedicatedColumns, stringSlots: 20 });
   const difference = current.differenceFrom(footer.schema);
   if (!difference) return current;
-  const older = new Layout({ format, dedicatedColumns, stringSlots: 10 });
+  const older = layoutOf({ format, dedicatedColumns, stringSlots: 10 });
   if (!older.differenceFrom(footer.schema)) return older;
   throw new MalformedError(`its schema is not ${format} with the dedicated columns of its meta: ${difference}`);
 }

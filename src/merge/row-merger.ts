@@ -31,15 +31,21 @@ export interface RowSelection {
   ids: Uint8Array;
   /** What the rows would take if each were of average size for its row group. */
   estimatedBytes: number;
+  /** No rows come after these. */
+  isLast: boolean;
 }
 
 /** How far the estimate may be passed to take in all remaining rows, rather than leave a tiny last row group. */
 const LAST_GROUP_STRETCH = 1.2;
 
+interface Place {
+  rowGroup: number;
+  row: number;
+}
+
 /** A place in an input, and the ids of the row groups from there on that have been loaded. */
 class InputReader {
-  rowGroup = 0;
-  row = 0;
+  place: Place = { rowGroup: 0, row: 0 };
   private readonly loaded = new Map<number, Uint8Array>();
   private lastLoadedId?: Uint8Array;
 
@@ -59,16 +65,20 @@ class InputReader {
     return this.loaded.get(rowGroup);
   }
 
-  moveTo(rowGroup: number, row: number): void {
-    const isAtEnd = row === this.input.rowGroups[rowGroup].rows;
-    [this.rowGroup, this.row] = isAtEnd ? [rowGroup + 1, 0] : [rowGroup, row];
-    if (isAtEnd) this.loaded.delete(rowGroup);
+  placeAfter({ rowGroup, endRow }: RowRange): Place {
+    const isAtEnd = endRow === this.input.rowGroups[rowGroup].rows;
+    return isAtEnd ? { rowGroup: rowGroup + 1, row: 0 } : { rowGroup, row: endRow };
   }
 
-  remainingBytes(): number {
-    const [current, ...later] = this.input.rowGroups.slice(this.rowGroup);
+  movePast(range: RowRange): void {
+    this.place = this.placeAfter(range);
+    if (this.place.rowGroup > range.rowGroup) this.loaded.delete(range.rowGroup);
+  }
+
+  bytesFrom({ rowGroup, row }: Place): number {
+    const [current, ...later] = this.input.rowGroups.slice(rowGroup);
     if (!current) return 0;
-    const inCurrent = current.uncompressedBytes * (1 - this.row / current.rows);
+    const inCurrent = current.uncompressedBytes * (1 - row / current.rows);
     return later.reduce((sum, group) => sum + group.uncompressedBytes, inCurrent);
   }
 }
@@ -140,7 +150,7 @@ class SelectionBuilder {
     }
   }
 
-  build(): RowSelection {
+  build(isLast: boolean): RowSelection {
     const plan = {
       rows: this.rows,
       copyStarts: new Int32Array(this.copyStarts),
@@ -148,7 +158,7 @@ class SelectionBuilder {
       copyRows: new Int32Array(this.copyRows),
     };
     const ids = this.ids.subarray(0, this.rows * TRACE_ID_BYTES);
-    return { plan, ranges: this.ranges, ids, estimatedBytes: this.estimatedBytes };
+    return { plan, ranges: this.ranges, ids, estimatedBytes: this.estimatedBytes, isLast };
   }
 
   private takeCopy(head: Head): void {
@@ -185,25 +195,30 @@ export class RowMerger {
   }
 
   get isDone(): boolean {
-    return this.readers.every((reader) => reader.rowGroup >= reader.input.rowGroups.length);
+    return this.readers.every((reader) => reader.place.rowGroup >= reader.input.rowGroups.length);
   }
 
-  /** The next rows, at least one. They stay next until `consume`, so a selection that proves too large can be redone. */
-  async select(targetBytes: number, maxRows: number): Promise<RowSelection> {
-    const remainingBytes = this.readers.reduce((sum, reader) => sum + reader.remainingBytes(), 0);
+  /**
+   * The next rows, at least one, or those that follow `after`. They stay next until `consume`, so a selection that
+   * proves too large can be redone. Calls must not overlap.
+   */
+  async select(targetBytes: number, maxRows: number, after: RowRange[] = []): Promise<RowSelection> {
+    const places = this.readers.map((reader) => reader.place);
+    for (const range of after) places[range.input] = this.readers[range.input].placeAfter(range);
+    const remainingBytes = this.readers.reduce((sum, reader, input) => sum + reader.bytesFrom(places[input]), 0);
     const selection = new SelectionBuilder({ targetBytes, maxRows, remainingBytes });
-    let heads = await present(this.readers.map(({ rowGroup, row }, input) => this.headAt(input, rowGroup, row)));
+    let heads = await present(places.map(({ rowGroup, row }, input) => this.headAt(input, rowGroup, row)));
     while (heads.length > 0 && !selection.isFull) {
       selection.takeRows(heads);
       heads = await present(
         heads.map((head) => (isExhausted(head) ? this.headAt(head.input, head.rowGroup + 1, 0) : head)),
       );
     }
-    return selection.build();
+    return selection.build(heads.length === 0);
   }
 
   consume({ ranges }: RowSelection): void {
-    for (const { input, rowGroup, endRow } of ranges) this.readers[input].moveTo(rowGroup, endRow);
+    for (const range of ranges) this.readers[range.input].movePast(range);
   }
 
   private async headAt(input: number, rowGroup: number, row: number): Promise<Head | undefined> {

@@ -5,6 +5,7 @@ import { BadBlockError } from '../block/errors.js';
 import { blockKey, bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from '../block/keys.js';
 import { indexAgrees } from '../block/row-group-index.js';
 import { areAscending, formatTraceId, lastTraceId, traceIdAt } from '../block/trace-ids.js';
+import type { RowGroup } from '../parquet/footer-reader.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { inBackground } from '../support/settle.js';
 import type { Job } from './job.js';
@@ -70,27 +71,44 @@ function readAheadOf(job: Job): number {
   return job.budget.spoolBytes * 0.6;
 }
 
-/** Reads all the data: the checksum of every page, and the trace ids against the bloom filter and the index. */
+interface CheckedRowGroup {
+  ids: Uint8Array;
+  spans: number;
+}
+
+async function checkRowGroup(job: Job, block: OpenBlock, rowGroup: RowGroup): Promise<CheckedRowGroup> {
+  const { meta, data, layout } = block;
+  data.prefetch(rowGroup.start, Math.max(rowGroup.end, rowGroup.start + readAheadOf(job)));
+  const view = await data.load(rowGroup.start, rowGroup.end);
+  const [ids, { spans }] = await Promise.all([
+    loadTraceIds(job, block, rowGroup),
+    blaming(meta, () => job.run('checkRowGroup', { schema: layout.key, rowGroup, view })),
+  ]);
+  return { ids, spans };
+}
+
+/**
+ * Reads all the data, two row groups at a time: the checksum of every page, and the trace ids against the bloom
+ * filter and the index.
+ */
 async function checkPages(
   job: Job,
   { block, bloom, index }: Outline,
   control: MergeControl,
 ): Promise<{ spans: number }> {
-  const { meta, data, layout } = block;
+  const { meta, data, rowGroups } = block;
   const lastIds: Uint8Array[] = [];
   let spans = 0;
-  for (const rowGroup of block.rowGroups) {
-    data.prefetch(rowGroup.start, Math.max(rowGroup.end, rowGroup.start + readAheadOf(job)));
-    const view = await data.load(rowGroup.start, rowGroup.end);
-    const [ids, checked] = await Promise.all([
-      loadTraceIds(job, block, rowGroup),
-      blaming(meta, () => job.run('checkRowGroup', { schema: layout.key, rowGroup, view })),
-    ]);
-    checkTraceIds(meta.blockID, ids, lastIds.at(-1), bloom);
-    lastIds.push(lastTraceId(ids));
+  let ahead: Promise<CheckedRowGroup> | undefined;
+  for (const [number, rowGroup] of rowGroups.entries()) {
+    const current = ahead ?? checkRowGroup(job, block, rowGroup);
+    ahead = number + 1 < rowGroups.length ? inBackground(checkRowGroup(job, block, rowGroups[number + 1])) : undefined;
+    const checked = await current;
+    checkTraceIds(meta.blockID, checked.ids, lastIds.at(-1), bloom);
+    lastIds.push(lastTraceId(checked.ids));
     spans += checked.spans;
     data.releaseBefore(rowGroup.end);
-    control.onProgress?.(lastIds.length / block.rowGroups.length);
+    control.onProgress?.(lastIds.length / rowGroups.length);
   }
   data.releaseBefore(Infinity);
   if (index && !indexAgrees(index, lastIds)) {

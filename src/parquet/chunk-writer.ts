@@ -1,15 +1,22 @@
-import { crc32 } from 'node:zlib';
 import type { Arena } from './arena.js';
+import { crc32 } from './checksum.js';
 import { columnIndexOf } from './column-index.js';
 import { compress } from './compression.js';
 import { Codec, type ColumnStyle, Encoding, PageType } from './format.js';
 import { type Column, valueWidthOf } from './gather.js';
 import type { Address } from './kernels.js';
+import type { PageCompressor } from './page-compressor.js';
 import { encodePage, type PageContent, stringBytesOf } from './page-encoder.js';
 import { serializeStruct, type Struct } from './thrift.js';
 
-/** Roughly what a page takes once decoded; Tempo reads larger ones more slowly. A large row makes a larger page. */
-const DECODED_PAGE_BYTES = 2 ** 18;
+/**
+ * Tempo searches small pages faster than large ones, but zstd needs some length to work with. A fixed number of
+ * entries cuts sibling columns alike, so that they can share their levels. A large row makes a larger page.
+ */
+const COMPRESSED_PAGE_ENTRIES = 2 ** 15;
+const UNCOMPRESSED_PAGE_ENTRIES = 2 ** 13;
+/** A column of long strings gets pages of fewer entries, to take about this much each. */
+const MOST_PAGE_BYTES = 2 ** 19;
 
 /** A dictionary is read whole, by Tempo and by the next merge, so one above this size must earn its place. */
 const LARGE_DICTIONARY_BYTES = 2 ** 23;
@@ -20,13 +27,6 @@ const DETAILS_FIELD = {
   [PageType.DATA_V2]: 'field_8',
 } as const;
 
-export interface PageLocation {
-  /** From the start of the chunk. */
-  offset: number;
-  storedBytes: number;
-  firstRow: number;
-}
-
 /** A finished column chunk, and all that the footer says of it. */
 export interface EncodedChunk {
   bytes: Uint8Array<ArrayBuffer>;
@@ -35,16 +35,30 @@ export interface EncodedChunk {
   rows: number;
   entries: number;
   nulls: number;
-  pages: PageLocation[];
+  /** Of each data page. Offsets count from the start of the chunk. */
+  pageOffsets: number[];
+  pageFirstRows: number[];
   columnIndex?: Uint8Array;
 }
 
-function cutIntoPages(arena: Arena, column: Column): PageContent[] {
+export interface ChunkRecipe {
+  style: ColumnStyle;
+  /** The values ascend, so the bounds of a page are its first and its last. */
+  isSorted: boolean;
+  compressor: PageCompressor;
+}
+
+function entriesPerPageOf(arena: Arena, column: Column, codec: Codec): number {
+  const mostEntries = codec === Codec.UNCOMPRESSED ? UNCOMPRESSED_PAGE_ENTRIES : COMPRESSED_PAGE_ENTRIES;
+  const stringBytes = stringBytesOf(arena, column, column.values, column.valueCount);
+  const pageCount = Math.max(column.entryCount / mostEntries, stringBytes / MOST_PAGE_BYTES);
+  return Math.ceil(column.entryCount / Math.max(1, Math.round(pageCount)));
+}
+
+function cutIntoPages(arena: Arena, column: Column, codec: Codec): PageContent[] {
   const { kernels } = arena;
   const width = valueWidthOf(column);
-  const decodedBytes =
-    column.entryCount + column.valueCount * width + stringBytesOf(arena, column, column.values, column.valueCount);
-  const entriesPerPage = Math.ceil(column.entryCount / Math.ceil(decodedBytes / DECODED_PAGE_BYTES));
+  const entriesPerPage = entriesPerPageOf(arena, column, codec);
   const end = column.levels + column.entryCount;
   const pages: PageContent[] = [];
   for (let levels = column.levels, values = column.values; levels < end;) {
@@ -64,33 +78,26 @@ class PageSink {
   uncompressedBytes = 0;
   private readonly start: Address;
 
-  constructor(
-    private readonly arena: Arena,
-    private readonly codec: Codec,
-  ) {
+  constructor(private readonly arena: Arena) {
     this.start = arena.keep(0);
   }
 
-  /** The first `rawBytes` of the body stay uncompressed. */
-  add(type: keyof typeof DETAILS_FIELD, details: Struct, body: Uint8Array, rawBytes = 0): void {
-    const raw = body.subarray(0, rawBytes);
-    const compressed = compress(this.codec, body.subarray(rawBytes));
-    // zlib takes an empty buffer as a request for the initial value, and would forget the bytes before it.
-    const checksum = compressed.length > 0 ? crc32(compressed, crc32(raw)) : crc32(raw);
+  /** `stored` are the parts of the body, which has `bytes` once decompressed. */
+  add(type: keyof typeof DETAILS_FIELD, details: Struct, bytes: number, stored: Uint8Array[]): void {
     const fields: Struct = {
       field_1: type,
-      field_2: body.length,
-      field_3: rawBytes + compressed.length,
-      field_4: checksum | 0,
+      field_2: bytes,
+      field_3: stored.reduce((sum, part) => sum + part.length, 0),
+      field_4: stored.reduce((checksum, part) => crc32(part, checksum), 0) | 0,
     };
     fields[DETAILS_FIELD[type]] = details;
     const header = serializeStruct(fields);
-    for (const part of [header, raw, compressed]) {
+    for (const part of [header, ...stored]) {
       this.arena.resize(this.start, this.storedBytes + part.length);
       this.arena.bytes.set(part, this.start + this.storedBytes);
       this.storedBytes += part.length;
     }
-    this.uncompressedBytes += header.length + body.length;
+    this.uncompressedBytes += header.length + bytes;
   }
 
   copyOut(): Uint8Array<ArrayBuffer> {
@@ -98,13 +105,20 @@ class PageSink {
   }
 }
 
-function addDataPage(arena: Arena, sink: PageSink, column: Column, page: PageContent, style: ColumnStyle): number {
+function addDataPage(
+  arena: Arena,
+  sink: PageSink,
+  column: Column,
+  page: PageContent,
+  { style, compressor }: ChunkRecipe,
+): number {
   const mark = arena.mark();
   const rows = arena.kernels.countUnits(page.levels, page.entries, 0);
-  const { body, repetitionBytes, definitionBytes } = encodePage(arena, column, page, style);
+  const encoded = encodePage(arena, column, page, style);
+  const { body, repetitionBytes, definitionBytes } = encoded;
   if (style.pageVersion === 1) {
     const details = { field_1: page.entries, field_2: style.encoding, field_3: Encoding.RLE, field_4: Encoding.RLE };
-    sink.add(PageType.DATA_V1, details, body);
+    sink.add(PageType.DATA_V1, details, body.length, compressor.compress(style.codec, encoded));
   } else {
     const details = {
       field_1: page.entries,
@@ -115,7 +129,8 @@ function addDataPage(arena: Arena, sink: PageSink, column: Column, page: PageCon
       field_6: repetitionBytes,
       field_7: style.codec !== Codec.UNCOMPRESSED,
     };
-    sink.add(PageType.DATA_V2, details, body, repetitionBytes + definitionBytes);
+    const levels = body.subarray(0, repetitionBytes + definitionBytes);
+    sink.add(PageType.DATA_V2, details, body.length, [levels, compress(style.codec, body.subarray(levels.length))]);
   }
   arena.release(mark);
   return rows;
@@ -132,20 +147,22 @@ export function withoutUselessDictionary(arena: Arena, column: Column): Column {
 }
 
 /** The column must have a dictionary exactly when the style asks for one: a chunk never falls back from it. */
-export function encodeChunk(arena: Arena, column: Column, style: ColumnStyle, isSorted = false): EncodedChunk {
-  const sink = new PageSink(arena, style.codec);
+export function encodeChunk(arena: Arena, column: Column, recipe: ChunkRecipe): EncodedChunk {
+  const { style, isSorted } = recipe;
+  const sink = new PageSink(arena);
   if (column.dictionary) {
     const details = { field_1: column.dictionary.size, field_2: Encoding.PLAIN };
-    sink.add(PageType.DICTIONARY, details, column.dictionary.page);
+    const { page } = column.dictionary;
+    sink.add(PageType.DICTIONARY, details, page.length, [compress(style.codec, page)]);
   }
-  const contents = cutIntoPages(arena, column);
-  const pages: PageLocation[] = [];
+  const contents = cutIntoPages(arena, column, style.codec);
+  const pageOffsets: number[] = [];
+  const pageFirstRows: number[] = [];
   let rows = 0;
   for (const content of contents) {
-    const offset = sink.storedBytes;
-    const firstRow = rows;
-    rows += addDataPage(arena, sink, column, content, style);
-    pages.push({ offset, storedBytes: sink.storedBytes - offset, firstRow });
+    pageOffsets.push(sink.storedBytes);
+    pageFirstRows.push(rows);
+    rows += addDataPage(arena, sink, column, content, recipe);
   }
   return {
     bytes: sink.copyOut(),
@@ -154,7 +171,8 @@ export function encodeChunk(arena: Arena, column: Column, style: ColumnStyle, is
     rows,
     entries: column.entryCount,
     nulls: column.entryCount - column.valueCount,
-    pages,
+    pageOffsets,
+    pageFirstRows,
     columnIndex: columnIndexOf(arena, column, contents, isSorted),
   };
 }

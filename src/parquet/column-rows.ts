@@ -1,7 +1,7 @@
 import type { Arena } from './arena.js';
 import { Dictionary } from './dictionary.js';
 import { type Column, valueWidthOf } from './gather.js';
-import { PiecesBuilder, piecesOf, placePieces } from './pieces.js';
+import { locateEntries, locateValues, PiecesBuilder, piecesOf, placePieces } from './pieces.js';
 
 /** The same values, in a dictionary that holds no others. */
 function withOwnDictionary(arena: Arena, column: Column, rows: number, shared: Dictionary): Column {
@@ -10,7 +10,8 @@ function withOwnDictionary(arena: Arena, column: Column, rows: number, shared: D
   whole.add(0, 0, rows, 0);
   const pieces = placePieces(arena, whole.build());
   const { order } = piecesOf(pieces, 0);
-  kernels.locatePieces(pieces.address, order, 1, column.levels, column.entryCount, 0, column.leaf.maxDefinition);
+  locateEntries(arena, pieces, 0, column);
+  locateValues(arena, pieces, 0, column, column.leaf.maxDefinition);
   const levels = arena.keep(column.entryCount);
   kernels.gatherLevels(pieces.address, 1, levels);
 

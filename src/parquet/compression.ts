@@ -7,10 +7,13 @@ import { Codec } from './format.js';
 import type { Address } from './kernels.js';
 import { mostBytesIn } from './zstd-frames.js';
 
+/** For values, level 2 takes a sixth longer and saves under 1%. */
+const ZSTD_LEVEL = 1;
+
 let snappy: typeof Snappy | undefined;
 
 export function compress(codec: Codec, bytes: Uint8Array): Uint8Array {
-  if (codec === Codec.ZSTD) return compressSync(bytes);
+  if (codec === Codec.ZSTD) return compressSync(bytes, ZSTD_LEVEL);
   if (codec === Codec.UNCOMPRESSED) return bytes;
   snappy ??= createRequire(import.meta.url)('snappy') as typeof Snappy;
   return snappy.compressSync(bytes);

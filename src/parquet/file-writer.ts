@@ -2,7 +2,7 @@ import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { serializeTCompactProtocol, ThriftStruct } from 'hyparquet-writer/src/thrift.js';
 import type { EncodedChunk } from './chunk-writer.js';
 import { Encoding, type Field, flatten, type Leaf, MAGIC, PhysicalType } from './format.js';
-import { serializeStruct, type Struct, ThriftType } from './thrift.js';
+import { type Struct, ThriftType } from './thrift.js';
 
 const FORMAT_VERSION = 2;
 const CREATED_BY = 'tempo-tamp';
@@ -49,7 +49,7 @@ function nextFieldHeader(type: number): number {
 }
 
 /** What the footer needs of a chunk once its bytes are gone. Index positions count from the start of their area. */
-interface ChunkRecord extends Omit<EncodedChunk, 'bytes' | 'pages' | 'columnIndex'> {
+interface ChunkRecord extends Omit<EncodedChunk, 'bytes' | 'pageOffsets' | 'pageFirstRows' | 'columnIndex'> {
   start: number;
   storedBytes: number;
   firstDataPage: number;
@@ -91,27 +91,32 @@ export class FileWriter {
     return { tail: [...opening, ...rest], fileBytes, footerBytes };
   }
 
-  private addChunk({ bytes, pages, columnIndex, ...counts }: EncodedChunk): ChunkRecord {
+  private addChunk(chunk: EncodedChunk): ChunkRecord {
+    const { bytes, pageOffsets, pageFirstRows, columnIndex } = chunk;
     const start = this.size;
-    const offsetIndex = serializeStruct({
-      field_1: pages.map((page) => ({
-        field_1: BigInt(start + page.offset),
-        field_2: page.storedBytes,
-        field_3: BigInt(page.firstRow),
+    const offsetIndexAt = this.offsetIndexes.offset;
+    serializeTCompactProtocol(this.offsetIndexes, {
+      field_1: pageOffsets.map((offset, page) => ({
+        field_1: BigInt(start + offset),
+        field_2: (pageOffsets[page + 1] ?? bytes.length) - offset,
+        field_3: BigInt(pageFirstRows[page]),
       })),
     });
     const record = {
-      ...counts,
+      style: chunk.style,
+      uncompressedBytes: chunk.uncompressedBytes,
+      rows: chunk.rows,
+      entries: chunk.entries,
+      nulls: chunk.nulls,
       start,
       storedBytes: bytes.length,
-      firstDataPage: start + pages[0].offset,
+      firstDataPage: start + pageOffsets[0],
       columnIndexAt: this.columnIndexes.offset,
       columnIndexBytes: columnIndex?.length ?? 0,
-      offsetIndexAt: this.offsetIndexes.offset,
-      offsetIndexBytes: offsetIndex.length,
+      offsetIndexAt,
+      offsetIndexBytes: this.offsetIndexes.offset - offsetIndexAt,
     };
     if (columnIndex) this.columnIndexes.appendBytes(columnIndex);
-    this.offsetIndexes.appendBytes(offsetIndex);
     this.size += bytes.length;
     return record;
   }

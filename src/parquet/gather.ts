@@ -3,9 +3,10 @@ import { Dictionary } from './dictionary.js';
 import { MalformedError, reading } from './errors.js';
 import { Encoding, type Leaf, PhysicalType, widthOf } from './format.js';
 import type { Address } from './kernels.js';
-import { type Pieces, piecesOf, type PlacedPieces } from './pieces.js';
+import { locateEntries, locateValues, type Pieces, piecesOf, type PlacedPieces } from './pieces.js';
 import { type ChunkSlice, type LoadedSlice, loadSlice, type PageCursor } from './slice-levels.js';
 import { decodeAsIndexes, decodeValues, isAllIndexes } from './slice-values.js';
+import type { Levels } from './units.js';
 
 /** A column that was worked out rather than read: joined levels, and values in PLAIN encoding. */
 export interface PlainColumn {
@@ -30,10 +31,19 @@ export function valueWidthOf(column: Column): number {
   return column.dictionary ? 4 : widthOf(column.leaf.type);
 }
 
+/** A source's levels, in which the pieces have been located. */
+export interface LocatedLevels extends Levels {
+  entriesTaken: number;
+}
+
 export interface GatheredColumn extends Column {
+  /** By source. They are the first things that were kept in the arena. */
+  located: LocatedLevels[];
   /** For each source that is a chunk, where to look for its following rows. */
   cursors: (PageCursor | undefined)[];
 }
+
+export type UnitCounts = Pick<Pieces, 'depth' | 'sourceUnits'>;
 
 export interface GatherRequest {
   leaf: Leaf;
@@ -41,12 +51,15 @@ export interface GatherRequest {
   pieces: PlacedPieces;
   /** For byte arrays: number the distinct values. Those that no piece takes are left out. */
   asDictionary: boolean;
-  /** How many units each source must have at a depth other than that of the pieces. */
-  alsoExpect?: Pick<Pieces, 'depth' | 'sourceUnits'>;
+  /** How many units the first sources must have at a depth other than that of the pieces. */
+  alsoExpect?: UnitCounts;
+  /** Where these same pieces were last located. That holds for each source whose repetition levels are equal. */
+  located?: LocatedLevels[];
 }
 
 function loadPlain(arena: Arena, leaf: Leaf, column: PlainColumn): LoadedSlice {
-  const levels = arena.borrowCopy(column.levels);
+  const levels = arena.keep(column.levels.length);
+  arena.bytes.set(column.levels, levels);
   const at = arena.borrowCopy(column.values);
   const count = arena.kernels.countValues(levels, column.levels.length, leaf.maxDefinition);
   const page = { encoding: Encoding.PLAIN, at, end: at + column.values.length, count };
@@ -58,36 +71,25 @@ function readingSource<T>({ leaf, sources }: GatherRequest, source: number, step
   return 'file' in origin ? reading(origin.file, leaf.name, step) : step();
 }
 
-function loadSource(arena: Arena, request: GatherRequest, source: number): LoadedSlice {
-  const { leaf, sources, pieces, alsoExpect } = request;
-  const origin = sources[source];
-  const slice = 'file' in origin ? loadSlice(arena, leaf, origin) : loadPlain(arena, leaf, origin);
-  for (const { depth, sourceUnits } of alsoExpect ? [pieces, alsoExpect] : [pieces]) {
-    const units = arena.kernels.countUnits(slice.levels, slice.entryCount, depth);
-    if (units !== sourceUnits[source]) {
-      throw new MalformedError(`it has ${units} list elements where its neighbours have ${sourceUnits[source]}`);
-    }
+function expectUnits(arena: Arena, { depth, sourceUnits }: UnitCounts, source: number, slice: Levels): void {
+  const units = arena.kernels.countUnits(slice.levels, slice.entryCount, depth);
+  if (units !== sourceUnits[source]) {
+    throw new MalformedError(`it has ${units} list elements where its neighbours have ${sourceUnits[source]}`);
   }
-  return slice;
 }
 
-function gatherLevels(arena: Arena, { leaf, pieces }: GatherRequest, slices: LoadedSlice[]): Omit<Column, 'values'> {
-  const { kernels } = arena;
-  let entryCount = 0;
-  slices.forEach((slice, source) => {
-    const { order, count } = piecesOf(pieces, source);
-    entryCount += kernels.locatePieces(
-      pieces.address,
-      order,
-      count,
-      slice.levels,
-      slice.entryCount,
-      pieces.depth,
-      leaf.maxDefinition,
-    );
-  });
-  const levels = arena.keep(entryCount);
-  return { leaf, levels, entryCount, valueCount: kernels.gatherLevels(pieces.address, pieces.count, levels) };
+/** Finds the entries and values of one source's pieces, and returns how many entries they take. */
+function locate(arena: Arena, request: GatherRequest, source: number, slice: Levels): number {
+  const { leaf, pieces, alsoExpect } = request;
+  const known = request.located?.[source];
+  const isKnown =
+    known?.entryCount === slice.entryCount &&
+    arena.kernels.haveSameRepetitions(known.levels, slice.levels, slice.entryCount);
+  if (!isKnown) expectUnits(arena, pieces, source, slice);
+  if (alsoExpect && source < alsoExpect.sourceUnits.length) expectUnits(arena, alsoExpect, source, slice);
+  const entriesTaken = isKnown ? known.entriesTaken : locateEntries(arena, pieces, source, slice);
+  locateValues(arena, pieces, source, slice, leaf.maxDefinition);
+  return entriesTaken;
 }
 
 function mostDistinctValues(slices: LoadedSlice[]): number {
@@ -126,16 +128,26 @@ function scatter(arena: Arena, column: Column, pieces: PlacedPieces, source: num
 export function gatherColumn(arena: Arena, request: GatherRequest): GatheredColumn {
   const { leaf, sources, pieces, asDictionary } = request;
   const slices: LoadedSlice[] = [];
-  for (let source = 0; source < sources.length; source++) {
-    slices.push(readingSource(request, source, () => loadSource(arena, request, source)));
-  }
+  const located: LocatedLevels[] = [];
+  let entryCount = 0;
+  sources.forEach((origin, source) =>
+    readingSource(request, source, () => {
+      const slice = 'file' in origin ? loadSlice(arena, leaf, origin) : loadPlain(arena, leaf, origin);
+      const entriesTaken = locate(arena, request, source, slice);
+      slices.push(slice);
+      located.push({ levels: slice.levels, entryCount: slice.entryCount, entriesTaken });
+      entryCount += entriesTaken;
+    }),
+  );
 
-  const shape = gatherLevels(arena, request, slices);
-  const values = arena.keep(shape.valueCount * (asDictionary ? 4 : widthOf(leaf.type)));
-  const capacity = Math.min(shape.valueCount, mostDistinctValues(slices));
-  const column = { ...shape, values, dictionary: asDictionary ? new Dictionary(arena, capacity) : undefined };
-  for (let source = 0; source < sources.length; source++) {
-    readingSource(request, source, () => scatter(arena, column, pieces, source, slices[source]));
-  }
-  return { ...column, cursors: slices.map((slice) => slice.next) };
+  const levels = arena.keep(entryCount);
+  const valueCount = arena.kernels.gatherLevels(pieces.address, pieces.count, levels);
+  const values = arena.keep(valueCount * (asDictionary ? 4 : widthOf(leaf.type)));
+  const dictionary = asDictionary ? new Dictionary(arena, Math.min(valueCount, mostDistinctValues(slices))) : undefined;
+  const cursors = slices.map((slice) => slice.next);
+  const column = { leaf, levels, entryCount, values, valueCount, dictionary, located, cursors };
+  slices.forEach((slice, source) =>
+    readingSource(request, source, () => scatter(arena, column, pieces, source, slice)),
+  );
+  return column;
 }

@@ -11,32 +11,45 @@ export interface Kernels {
   decodeLevels(at: Address, end: Address, width: number, target: Address, count: number): Flag;
   /** Folds repetition levels into the definition levels at `levels`. False if any level is too high. */
   joinLevels(levels: Address, repetitions: Address, count: number, maxRepetition: number, maxDefinition: number): Flag;
-  /** Encodes the repetition (`shift` 4) or definition (`shift` 0) half of joined levels. */
+  /** Encodes the repetition (`shift` 4) or definition (`shift` 0) half of joined levels. `shortestRun` is at least 16. */
   encodeLevels(at: Address, count: number, shift: number, width: number, shortestRun: number, target: Address): Address;
-  unpackBits(source: Address, width: number, target: Address, count: number): void;
+  unpackBits(source: Address, target: Address, count: number): void;
   packBits(source: Address, count: number, target: Address): Address;
   countUnits(levels: Address, count: number, depth: number): number;
   countValues(levels: Address, count: number, maxDefinition: number): number;
   /** The entry at which unit number `units` begins, or `count` if there are not that many. */
   skipUnits(levels: Address, count: number, depth: number, units: number): number;
+  haveSameRepetitions(first: Address, second: Address, count: number): Flag;
 
   /** units.ts describes these three. */
   firstInnerUnits(levels: Address, count: number, depth: number, innerDepth: number, target: Address): void;
   firstValues(levels: Address, count: number, depth: number, maxDefinition: number, target: Address): void;
   unitsOfValues(levels: Address, count: number, depth: number, maxDefinition: number, target: Address): void;
 
-  /** Widens the three words of each planned piece to the eight that the kernels use. */
+  /** Widens the three words of each planned piece to the nine that the kernels use. */
   placePieces(planned: Address, count: number, pieces: Address): void;
-  /** Finds the entries and values of one source's pieces, given in ascending order. Returns their entry count. */
-  locatePieces(
+  /** Finds the entries of one source's pieces, given in ascending order. Returns their count. */
+  locateEntries(
     pieces: Address,
     order: Address,
     pieceCount: number,
     levels: Address,
     entryCount: number,
     depth: number,
-    maxDefinition: number,
   ): number;
+  /**
+   * Finds the values of pieces whose entries were found in these levels, or in any with the same repetitions.
+   * `ranks` is working space, of eight bytes and two bits an entry.
+   */
+  locateValues(
+    pieces: Address,
+    order: Address,
+    pieceCount: number,
+    levels: Address,
+    entryCount: number,
+    maxDefinition: number,
+    ranks: Address,
+  ): void;
   /** Strings the levels of located pieces together, and gives each its place among the values. Returns their count. */
   gatherLevels(pieces: Address, pieceCount: number, target: Address): number;
   scatterValues(pieces: Address, order: Address, count: number, source: Address, width: number, target: Address): void;

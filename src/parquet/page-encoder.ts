@@ -5,6 +5,8 @@ import type { Address } from './kernels.js';
 
 /** Shorter runs of a level are bit-packed: a run costs two bytes, and another to resume packing. */
 const SHORTEST_LEVEL_RUN = 32;
+/** zstd shrinks a packed run just as well, and fewer runs are faster to write and to read. */
+const SHORTEST_LEVEL_RUN_UNDER_ZSTD = 256;
 
 /** The part of a column that goes into one page. */
 export interface PageContent {
@@ -37,7 +39,8 @@ function encodeLevels(arena: Arena, page: PageContent, style: ColumnStyle, kind:
   if (kind.highest === 0) return at;
   const start = style.pageVersion === 1 ? at + 4 : at;
   const width = bitsFor(kind.highest);
-  const end = arena.kernels.encodeLevels(page.levels, page.entries, kind.shift, width, SHORTEST_LEVEL_RUN, start);
+  const shortestRun = style.codec === Codec.ZSTD ? SHORTEST_LEVEL_RUN_UNDER_ZSTD : SHORTEST_LEVEL_RUN;
+  const end = arena.kernels.encodeLevels(page.levels, page.entries, kind.shift, width, shortestRun, start);
   if (style.pageVersion === 1) new DataView(arena.bytes.buffer).setUint32(at, end - start, true);
   return end;
 }

@@ -1,5 +1,5 @@
-import { crc32 } from 'node:zlib';
 import type { Arena } from './arena.js';
+import { crc32 } from './checksum.js';
 import { decompress } from './compression.js';
 import { MalformedError } from './errors.js';
 import { type ByteSource, type ChunkLocation, Codec, Encoding, PageType } from './format.js';

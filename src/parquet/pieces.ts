@@ -1,5 +1,6 @@
 import type { Arena } from './arena.js';
 import type { Address } from './kernels.js';
+import type { Levels } from './units.js';
 
 /**
  * What to copy from several sources into one column, in output order. A *unit* at depth d is an entry whose
@@ -20,7 +21,7 @@ export interface Pieces {
 
 const PLANNED_WORDS = 3;
 /** The words of the Piece class in kernels/pieces.ts. */
-export const PieceWord = { FIRST_UNIT: 0, ENTRY_COUNT: 4, FIRST_VALUE: 5, VALUE_COUNT: 6, TOTAL: 8 } as const;
+export const PieceWord = { FIRST_UNIT: 0, ENTRY_COUNT: 4, FIRST_VALUE: 6, VALUE_COUNT: 7, TOTAL: 9 } as const;
 
 export class PiecesBuilder {
   private readonly table: number[] = [];
@@ -94,4 +95,30 @@ export function placePieces(arena: Arena, pieces: Pieces): PlacedPieces {
 export function piecesOf(pieces: PlacedPieces, source: number): { order: Address; count: number } {
   const start = pieces.sourceStarts[source];
   return { order: pieces.orderAddress + start * 4, count: pieces.sourceStarts[source + 1] - start };
+}
+
+/** Finds where one source's pieces lie among its entries, and returns how many they take. */
+export function locateEntries(
+  arena: Arena,
+  pieces: PlacedPieces,
+  source: number,
+  { levels, entryCount }: Levels,
+): number {
+  const { order, count } = piecesOf(pieces, source);
+  return arena.kernels.locateEntries(pieces.address, order, count, levels, entryCount, pieces.depth);
+}
+
+/** Finds where they lie among its values. Their entries may have been located in a sibling column. */
+export function locateValues(
+  arena: Arena,
+  pieces: PlacedPieces,
+  source: number,
+  { levels, entryCount }: Levels,
+  maxDefinition: number,
+): void {
+  const { order, count } = piecesOf(pieces, source);
+  const mark = arena.mark();
+  const ranks = arena.borrow(entryCount / 4 + 8);
+  arena.kernels.locateValues(pieces.address, order, count, levels, entryCount, maxDefinition, ranks);
+  arena.release(mark);
 }

@@ -19,7 +19,7 @@ function decodePlain(arena: Arena, type: PhysicalType, { at, end, count }: Encod
   if (type === PhysicalType.BYTE_ARRAY) return arena.kernels.decodePlainByteArrays(at, end, target, count) === end;
   if (type === PhysicalType.BOOLEAN) {
     if (end - at < Math.ceil(count / 8)) return false;
-    arena.kernels.unpackBits(at, 1, target, count);
+    arena.kernels.unpackBits(at, target, count);
   } else {
     if (end - at !== count * widthOf(type)) return false;
     arena.bytes.copyWithin(target, at, end);

@@ -1,15 +1,21 @@
 import { createRequire } from 'node:module';
 import type * as Zstd from '@toondepauw/node-zstd';
 
-/** On pages of 256 kB, level 1 is 2% larger and level 3 a quarter slower. */
-const LEVEL = 2;
+export type ZstdLevel = 1 | 2;
 
-let codec: { encoder: Zstd.Encoder; decoder: Zstd.Decoder } | undefined;
+const DEFAULT_LEVEL = 2;
 
-function load(): { encoder: Zstd.Encoder; decoder: Zstd.Decoder } {
+interface Codec {
+  encoders: Record<ZstdLevel, Zstd.Encoder>;
+  decoder: Zstd.Decoder;
+}
+
+let codec: Codec | undefined;
+
+function load(): Codec {
   if (codec) return codec;
   const { Encoder, Decoder } = createRequire(import.meta.url)('@toondepauw/node-zstd') as typeof Zstd;
-  return (codec = { encoder: new Encoder(LEVEL), decoder: new Decoder() });
+  return (codec = { encoders: { 1: new Encoder(1), 2: new Encoder(2) }, decoder: new Decoder() });
 }
 
 function asBuffer(bytes: Uint8Array): Buffer {
@@ -17,7 +23,7 @@ function asBuffer(bytes: Uint8Array): Buffer {
 }
 
 export function compress(bytes: Uint8Array): Promise<Buffer> {
-  return load().encoder.encode(asBuffer(bytes));
+  return load().encoders[DEFAULT_LEVEL].encode(asBuffer(bytes));
 }
 
 /** Allocates whatever the data asks for. Bound that first with `mostBytesIn`. */
@@ -25,8 +31,8 @@ export function decompress(bytes: Uint8Array): Promise<Buffer> {
   return load().decoder.decode(asBuffer(bytes));
 }
 
-export function compressSync(bytes: Uint8Array): Buffer {
-  return load().encoder.encodeSync(asBuffer(bytes));
+export function compressSync(bytes: Uint8Array, level: ZstdLevel = DEFAULT_LEVEL): Buffer {
+  return load().encoders[level].encodeSync(asBuffer(bytes));
 }
 
 export function decompressSync(bytes: Uint8Array): Buffer {

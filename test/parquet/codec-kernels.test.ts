@@ -33,13 +33,48 @@ describe('levels', () => {
     }));
 
   test('encode either half of the byte, with no padding', () =>
-    holds(fc.tuple(numbersOfWidth(4), fc.constantFrom(0, 4)), ([[width, levels], shift]) => {
-      const joined = put(levels.map((level, index) => (level << shift) | ((index % 16) << (4 - shift))));
-      const target = arena.borrow(levels.length * 2);
-      expect(
-        decodeHybrid(between(target, kernels.encodeLevels(joined, levels.length, shift, width, 32, target)), width),
-      ).toEqual(levels);
+    holds(
+      fc.tuple(numbersOfWidth(4), fc.constantFrom(0, 4), fc.constantFrom(16, 32, 256)),
+      ([[width, levels], shift, shortestRun]) => {
+        const joined = put(levels.map((level, index) => (level << shift) | ((index % 16) << (4 - shift))));
+        const target = arena.borrow(levels.length * 2);
+        expect(
+          decodeHybrid(
+            between(target, kernels.encodeLevels(joined, levels.length, shift, width, shortestRun, target)),
+            width,
+          ),
+        ).toEqual(levels);
+      },
+    ));
+
+  test('keep a long run as a run', () => {
+    const levels = [1, 2, 3, 0, 1, 2, 3, 0, ...Array(5000).fill(2), 1];
+    const [target, decoded] = [arena.borrow(levels.length), arena.borrow(levels.length)];
+    const end = kernels.encodeLevels(put(levels), levels.length, 0, 2, 256, target);
+    expect([...between(target, end)]).toEqual([3, 0b00111001, 0b00111001, 0x90, 0x4e, 2, 2, 1]);
+    expect(kernels.decodeLevels(target, end, 2, decoded, levels.length)).toBe(1);
+    expect([...arena.view(decoded, levels.length)]).toEqual(levels);
+  });
+
+  test('refuse a repeated level that is wider than the rest', () => {
+    const at = put([20, 4]);
+    expect(kernels.decodeLevels(at, at + 2, 2, arena.borrow(10), 10)).toBe(0);
+  });
+
+  test('tell equal repetitions from others, whatever the definitions', () =>
+    holds(fc.tuple(runsUpTo(7), fc.nat()), ([repetitions, position]) => {
+      const joined = (changed: number, step: number) =>
+        put(repetitions.map((level, entry) => ((level ^ Number(entry === changed)) << 4) | ((entry * step) % 16)));
+      const count = repetitions.length;
+      expect(kernels.haveSameRepetitions(joined(-1, 1), joined(-1, 3), count)).toBe(1);
+      expect(kernels.haveSameRepetitions(joined(-1, 1), joined(position % count, 1), count)).toBe(Number(count === 0));
     }));
+
+  test('count more than a byte can', () => {
+    const at = put(Array(20_001).fill(0x33));
+    expect([kernels.countUnits(at, 20_001, 3), kernels.countValues(at, 20_001, 3)]).toEqual([20_001, 20_001]);
+    expect([kernels.countUnits(at, 20_001, 2), kernels.countValues(at, 20_001, 2)]).toEqual([0, 0]);
+  });
 
   test('join, and refuse any that is too high', () =>
     holds(
@@ -74,7 +109,7 @@ test('booleans pack and unpack', () =>
   holds(fc.array(fc.nat(1), { maxLength: 70 }), (bits) => {
     const [packed, unpacked] = [arena.borrow(bits.length), arena.borrow(bits.length)];
     expect([...between(packed, kernels.packBits(put(bits), bits.length, packed))]).toEqual(pack(bits.map(BigInt), 1));
-    kernels.unpackBits(packed, 1, unpacked, bits.length);
+    kernels.unpackBits(packed, unpacked, bits.length);
     expect([...arena.view(unpacked, bits.length)]).toEqual(bits);
   }));
 
@@ -209,6 +244,11 @@ describe('snappy', () => {
     holds(repetitive, (bytes) =>
       expect(decompress(compressSync(bytes), bytes.length)).toEqual(bytes.toString('latin1')),
     ));
+
+  test.each([1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17])('repeats a pattern of %i bytes', (period) => {
+    const bytes = Buffer.from(Array.from({ length: 500 }, (_, at) => 1 + (at % period)));
+    expect(decompress(compressSync(bytes), bytes.length)).toEqual(bytes.toString('latin1'));
+  });
 
   test('decodes a copy with a four-byte distance', () => {
     expect(decompress(Uint8Array.of(7, 8, 97, 98, 99, (3 << 2) | 3, 3, 0, 0, 0), 7)).toBe('abcabca');

@@ -5,7 +5,14 @@ import { Depth } from '../../block/layout.js';
 import type { Arena } from '../../parquet/arena.js';
 import { PhysicalType } from '../../parquet/format.js';
 import type { Column } from '../../parquet/gather.js';
-import { type Pieces, PiecesBuilder, PieceWord, placePieces } from '../../parquet/pieces.js';
+import {
+  locateEntries,
+  locateValues,
+  type Pieces,
+  PiecesBuilder,
+  PieceWord,
+  placePieces,
+} from '../../parquet/pieces.js';
 import { range } from '../../support/range.js';
 import type { Copies } from './copies.js';
 
@@ -21,8 +28,10 @@ export function addSizes(arena: Arena, column: Column, units: Pieces, sizes: Flo
   const { kernels } = arena;
   const { leaf, dictionary, values } = column;
   const mark = arena.mark();
-  const { address, orderAddress, count, depth } = placePieces(arena, units);
-  kernels.locatePieces(address, orderAddress, count, column.levels, column.entryCount, depth, leaf.maxDefinition);
+  const pieces = placePieces(arena, units);
+  locateEntries(arena, pieces, 0, column);
+  locateValues(arena, pieces, 0, column, leaf.maxDefinition);
+  const { address, count } = pieces;
   const words = arena.wordsAt(address, count * PieceWord.TOTAL);
   for (let unit = 0, at = 0; unit < count; unit++, at += PieceWord.TOTAL) {
     sizes[unit] += 2 * words[at + PieceWord.ENTRY_COUNT];

@@ -17,8 +17,8 @@ export interface PlanRequest {
 export interface GroupPlan {
   /** By depth. The sources are the slices. */
   copiedPieces: Pieces[];
-  /** By depth, for the columns in `derived`, which is one more source after the slices. */
-  derivedPieces: Pieces[];
+  /** Whole rows, for the columns in `derived`, which is one more source after the slices. */
+  derivedPieces?: Pieces;
   derived: DerivedColumns;
   combinedRows: number[];
   spansIn: number;
@@ -57,18 +57,6 @@ function copiedTraces(combined: CombinedTraces): AddTrace {
   };
 }
 
-/** The units that the combined traces have at a depth, trace by trace, with the total last. */
-function firstDerivedUnits({ arrangement }: CombinedTraces, depth: Depth): number[] {
-  const firstUnits: number[] = [];
-  let units = 0;
-  for (let position = 0; position < arrangement.repetitions.length; position++) {
-    const repetition = arrangement.repetitions[position];
-    if (repetition === Depth.TRACE) firstUnits.push(units);
-    if (repetition <= depth) units++;
-  }
-  return [...firstUnits, units];
-}
-
 function buildPieces(
   group: GroupInput,
   depth: Depth,
@@ -92,10 +80,9 @@ function buildPieces(
   return pieces.build();
 }
 
-function buildDerivedPieces(group: GroupInput, combined: CombinedTraces, depth: Depth): Pieces {
-  const firstUnits = firstDerivedUnits(combined, depth);
-  return buildPieces(group, depth, firstUnits.slice(-1), combined.copies.rows, (pieces, _, trace) =>
-    pieces.extend(group.slices.length, firstUnits[trace], firstUnits[trace + 1] - firstUnits[trace], Depth.TRACE),
+function buildDerivedPieces(group: GroupInput, combinedRows: number[]): Pieces {
+  return buildPieces(group, Depth.TRACE, [combinedRows.length], combinedRows, (pieces, _, trace) =>
+    pieces.extend(group.slices.length, trace, 1, Depth.TRACE),
   );
 }
 
@@ -110,7 +97,7 @@ export function planGroup(arena: Arena, layout: Layout, { slices, rowPlan, limit
     copiedPieces: depths.map((depth) =>
       buildPieces(group, depth, [], combinedRows, combined && copiedTraces(combined)),
     ),
-    derivedPieces: combined ? depths.map((depth) => buildDerivedPieces(group, combined, depth)) : [],
+    derivedPieces: combined && buildDerivedPieces(group, combinedRows),
     derived: combined?.derived ?? {},
     combinedRows,
     spansIn: shapes.reduce((sum, shape) => sum + shape.spans, 0),

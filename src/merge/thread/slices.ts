@@ -14,13 +14,18 @@ export interface Slice {
   firstRow: number;
   endRow: number;
   /** By column: where the previous output row group stopped reading. */
-  cursors: (PageCursor | undefined)[];
+  cursors: Record<number, PageCursor | undefined>;
   /** By column: the scratch file that holds its dictionary, if that is too large for memory. */
   spills: Record<number, number>;
 }
 
 export function wholeRowGroup(rowGroup: RowGroup, view: SpoolView): Slice {
-  return { input: 0, rowGroup, view, firstRow: 0, endRow: rowGroup.rows, cursors: [], spills: {} };
+  return { input: 0, rowGroup, view, firstRow: 0, endRow: rowGroup.rows, cursors: {}, spills: {} };
+}
+
+/** Less to copy to the thread that reads these columns. */
+export function withCursorsOf(slice: Slice, columns: { position: number }[]): Slice {
+  return { ...slice, cursors: Object.fromEntries(columns.map(({ position }) => [position, slice.cursors[position]])) };
 }
 
 export function columnOfSlice(slice: Slice, { position }: TraceColumn): ChunkSlice {

@@ -1,6 +1,6 @@
 // All that a merge thread does. A task carries everything it needs, so any thread can run any task of any job.
 
-import { Layout } from '../../block/layout.js';
+import { type Layout, layoutOf } from '../../block/layout.js';
 import type { SchemaKey } from '../../block/schema.js';
 import { Arena } from '../../parquet/arena.js';
 import { MalformedError, OutOfRoomError } from '../../parquet/errors.js';
@@ -9,14 +9,9 @@ import { planGroup } from './plan-group.js';
 import { checkRowGroup, readTraceIds, spillColumnDictionary } from './read-rows.js';
 import { writeColumns } from './write-columns.js';
 
-let lastLayout: { key: string; layout: Layout } | undefined;
-
 function withLayout<Request, Output>(task: (arena: Arena, layout: Layout, request: Request) => Output) {
-  return (arena: Arena, request: Request & { schema: SchemaKey }): Output => {
-    const key = JSON.stringify(request.schema);
-    if (lastLayout?.key !== key) lastLayout = { key, layout: new Layout(request.schema) };
-    return task(arena, lastLayout.layout, request);
-  };
+  return (arena: Arena, request: Request & { schema: SchemaKey }): Output =>
+    task(arena, layoutOf(request.schema), request);
 }
 
 const TASKS = {

@@ -3,8 +3,10 @@ import { Depth, type Layout } from '../../block/layout.js';
 import type { Arena } from '../../parquet/arena.js';
 import type { EncodedChunk } from '../../parquet/chunk-writer.js';
 import { partsOf } from '../../parquet/column-rows.js';
-import { gatherColumn, type PlainColumn } from '../../parquet/gather.js';
-import { type Pieces, placePieces } from '../../parquet/pieces.js';
+import type { PlainColumn, UnitCounts } from '../../parquet/gather.js';
+import { PageCompressor } from '../../parquet/page-compressor.js';
+import type { Pieces } from '../../parquet/pieces.js';
+import { SiblingGatherer } from '../../parquet/sibling-gatherer.js';
 import type { PageCursor } from '../../parquet/slice-levels.js';
 import { addSizes, singleUnits } from '../combine/sizes.js';
 import { columnOfSlice, type Slice } from './slices.js';
@@ -16,7 +18,7 @@ export interface ColumnsRequest {
   /** How many of the rows go into each output block, in order. */
   partRows: number[];
   pieces: Pieces;
-  columns: { position: number; derived?: PlainColumn }[];
+  columns: { position: number; derived?: PlainColumn; alsoExpect?: UnitCounts }[];
   compression: Compression;
   /** The rows whose size the caller must know. */
   measuredRows: number[];
@@ -37,22 +39,21 @@ export interface WrittenColumns {
 }
 
 export function writeColumns(arena: Arena, layout: Layout, request: ColumnsRequest): WrittenColumns {
-  const pieces = placePieces(arena, request.pieces);
+  const gatherer = new SiblingGatherer(arena, request.pieces);
+  const compressor = new PageCompressor();
   const measured = singleUnits(Depth.TRACE, request.measuredRows, request.rows);
   const written: WrittenColumns = { columns: [], rowSizes: new Float64Array(request.measuredRows.length) };
-  const mark = arena.mark();
-  for (const { position, derived } of request.columns) {
+  for (const { position, derived, alsoExpect } of request.columns) {
     const leaf = layout.columns[position];
     const sources = [...request.slices.map((slice) => columnOfSlice(slice, leaf)), ...(derived ? [derived] : [])];
     const asDictionary = wantsDictionary(leaf, request.compression);
-    const column = gatherColumn(arena, { leaf, sources, pieces, asDictionary });
+    const column = gatherer.gather({ leaf, sources, asDictionary, alsoExpect });
     if (request.measuredRows.length > 0) addSizes(arena, column, measured, written.rowSizes);
     const chunks: EncodedChunk[] = [];
     for (const part of partsOf(arena, column, request.partRows)) {
-      chunks.push(encodeTraceColumn(arena, leaf, part, request.compression));
+      chunks.push(encodeTraceColumn(arena, leaf, part, request.compression, compressor));
     }
     written.columns.push({ position, chunks, cursors: column.cursors });
-    arena.clear(mark);
   }
   return written;
 }
