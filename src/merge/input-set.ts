@@ -18,7 +18,7 @@ export interface RowsUnderway {
   columns: WrittenColumn[];
 }
 
-/** A column that is not done keeps its older cursor, from which the search for a row merely takes longer. */
+/** A column that is not done keeps its older cursor. Reading from there is right, but loads every page in between. */
 function cursorsAfter(reading: Reading, columns: WrittenColumn[], slice: number): Slice['cursors'] {
   const cursors = { ...reading.cursors };
   columns.forEach((column) => (cursors[column.position] = column.cursors[slice]));

@@ -112,6 +112,7 @@ async function writeAllColumns(work: RowGroupWork, measuredRows: number[]): Prom
     failure.signal.throwIfAborted();
     try {
       written.add(await writeBatch(work, batch, measuredRows));
+      failure.signal.throwIfAborted();
       if (batch.isEarly && --earlyBatchesLeft === 0) work.onEarlyColumns?.(written.columns);
     } catch (error) {
       failure.abort(error);

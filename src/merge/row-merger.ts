@@ -1,6 +1,7 @@
 import { BadBlockError } from '../block/errors.js';
 import { areAscending, compareTraceIds, lastTraceId, TRACE_ID_BYTES } from '../block/trace-ids.js';
 import type { RowGroup } from '../parquet/footer-reader.js';
+import { settleAll } from '../support/settle.js';
 
 export interface SortedInput {
   blockID: string;
@@ -182,8 +183,9 @@ class SelectionBuilder {
   }
 }
 
+/** Fails only once no input is loading, since a selection may be tried again. */
 async function present(heads: (Head | Promise<Head | undefined>)[]): Promise<Head[]> {
-  return (await Promise.all(heads)).filter((head) => head !== undefined);
+  return (await settleAll(heads.map(async (head) => head))).filter((head) => head !== undefined);
 }
 
 /** Merges the inputs' trace ids, and so decides which rows go where. It reads no other column. */

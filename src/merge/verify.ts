@@ -78,7 +78,6 @@ interface CheckedRowGroup {
 
 async function checkRowGroup(job: Job, block: OpenBlock, rowGroup: RowGroup): Promise<CheckedRowGroup> {
   const { meta, data, layout } = block;
-  data.prefetch(rowGroup.start, Math.max(rowGroup.end, rowGroup.start + readAheadOf(job)));
   const view = await data.load(rowGroup.start, rowGroup.end);
   const [ids, { spans }] = await Promise.all([
     loadTraceIds(job, block, rowGroup),
@@ -88,8 +87,8 @@ async function checkRowGroup(job: Job, block: OpenBlock, rowGroup: RowGroup): Pr
 }
 
 /**
- * Reads all the data, two row groups at a time: the checksum of every page, and the trace ids against the bloom
- * filter and the index.
+ * Reads all the data: the checksum of every page, and the trace ids against the bloom filter and the index. Two row
+ * groups are checked at a time if both fit in memory.
  */
 async function checkPages(
   job: Job,
@@ -101,8 +100,10 @@ async function checkPages(
   let spans = 0;
   let ahead: Promise<CheckedRowGroup> | undefined;
   for (const [number, rowGroup] of rowGroups.entries()) {
-    const current = ahead ?? checkRowGroup(job, block, rowGroup);
-    ahead = number + 1 < rowGroups.length ? inBackground(checkRowGroup(job, block, rowGroups[number + 1])) : undefined;
+    const readAheadEnd = Math.max(rowGroup.end, rowGroup.start + readAheadOf(job));
+    data.prefetch(rowGroup.start, readAheadEnd);
+    const [current, next] = [ahead ?? checkRowGroup(job, block, rowGroup), rowGroups.at(number + 1)];
+    ahead = next && next.end <= readAheadEnd ? inBackground(checkRowGroup(job, block, next)) : undefined;
     const checked = await current;
     checkTraceIds(meta.blockID, checked.ids, lastIds.at(-1), bloom);
     lastIds.push(lastTraceId(checked.ids));

@@ -10,13 +10,13 @@ import { encodePage, type PageContent, stringBytesOf } from './page-encoder.js';
 import { serializeStruct, type Struct } from './thrift.js';
 
 /**
- * Tempo searches small pages faster than large ones, but zstd needs some length to work with. A fixed number of
- * entries cuts sibling columns alike, so that they can share their levels. A large row makes a larger page.
+ * Tempo searches small pages faster than large ones, but zstd needs some length to work with. Aiming at a number of
+ * entries, not of bytes, cuts siblings alike, so that they can share their levels. A large row makes a larger page.
  */
 const COMPRESSED_PAGE_ENTRIES = 2 ** 15;
 const UNCOMPRESSED_PAGE_ENTRIES = 2 ** 13;
 /** A column of long strings gets pages of fewer entries, to take about this much each. */
-const MOST_PAGE_BYTES = 2 ** 19;
+const PAGE_STRING_BYTES = 2 ** 19;
 
 /** A dictionary is read whole, by Tempo and by the next merge, so one above this size must earn its place. */
 const LARGE_DICTIONARY_BYTES = 2 ** 23;
@@ -49,9 +49,9 @@ export interface ChunkRecipe {
 }
 
 function entriesPerPageOf(arena: Arena, column: Column, codec: Codec): number {
-  const mostEntries = codec === Codec.UNCOMPRESSED ? UNCOMPRESSED_PAGE_ENTRIES : COMPRESSED_PAGE_ENTRIES;
+  const wantedEntries = codec === Codec.UNCOMPRESSED ? UNCOMPRESSED_PAGE_ENTRIES : COMPRESSED_PAGE_ENTRIES;
   const stringBytes = stringBytesOf(arena, column, column.values, column.valueCount);
-  const pageCount = Math.max(column.entryCount / mostEntries, stringBytes / MOST_PAGE_BYTES);
+  const pageCount = Math.max(column.entryCount / wantedEntries, stringBytes / PAGE_STRING_BYTES);
   return Math.ceil(column.entryCount / Math.max(1, Math.round(pageCount)));
 }
 

@@ -37,7 +37,7 @@ export interface LocatedLevels extends Levels {
 }
 
 export interface GatheredColumn extends Column {
-  /** By source. They are the first things that were kept in the arena. */
+  /** By source, and at ascending addresses. */
   located: LocatedLevels[];
   /** For each source that is a chunk, where to look for its following rows. */
   cursors: (PageCursor | undefined)[];

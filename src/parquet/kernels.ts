@@ -39,7 +39,7 @@ export interface Kernels {
   ): number;
   /**
    * Finds the values of pieces whose entries were found in these levels, or in any with the same repetitions.
-   * `ranks` is working space, of eight bytes and two bits an entry.
+   * `ranks` is working space, of two bits an entry plus eight bytes.
    */
   locateValues(
     pieces: Address,

@@ -3,6 +3,9 @@ import { gatherColumn, type GatheredColumn, type GatherRequest, type LocatedLeve
 import type { Address } from './kernels.js';
 import { type Pieces, type PlacedPieces, placePieces } from './pieces.js';
 
+/** A huge trace needs the room more than the speed. */
+const MOST_OF_ARENA = 1 / 32;
+
 /**
  * Gathers one column after another from the same pieces. Leaves of one list have the same repetition levels, so the
  * pieces are searched for once in each run of such siblings. The levels are compared, and never assumed to be equal.
@@ -33,6 +36,8 @@ export class SiblingGatherer {
   private keepOnlyLevels(): LocatedLevels[] {
     const { arena } = this;
     arena.clear(this.mark);
+    const bytes = this.located.reduce((sum, { entryCount }) => sum + entryCount, 0);
+    if (bytes > arena.size * MOST_OF_ARENA) return [];
     return this.located.map(({ levels: from, entryCount, entriesTaken }) => {
       const levels = arena.keep(entryCount);
       arena.bytes.copyWithin(levels, from, from + entryCount);
