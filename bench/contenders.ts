@@ -4,12 +4,12 @@ import { TEMPO_BIN } from '../test/support/tempo.js';
 import { startTemporalServer } from '../test/support/temporal-server.js';
 import { findTemporal } from '../test/support/tools.js';
 import type { OutputChecker } from './check-output.js';
-import { childScript, type Measurement, measureProcess, startResident, TAMP } from './measure.js';
+import { canPinToOneCore, childScript, type Measurement, measureProcess, startResident, TAMP } from './measure.js';
 import { measureTempo } from './tempo-compactor.js';
 import { blockFoldersOf, TENANT, WORK, type Workload } from './workloads.js';
 
-/** Jobs that a resident process runs unmeasured, until its code is compiled. */
-const WARM_UP_JOBS = 10;
+/** A resident process has this many unmeasured runs, in which its code is compiled. */
+const WARM_UP_RUNS = 10;
 
 export interface Contender {
   name: string;
@@ -62,7 +62,7 @@ export function addressesOf({ blockFolders }: Workload) {
 }
 
 export async function warmedUp(contender: Contender) {
-  for (let job = 0; job < WARM_UP_JOBS; job++) await contender.run();
+  for (let run = 0; run < WARM_UP_RUNS; run++) await contender.run();
   return contender;
 }
 
@@ -104,17 +104,23 @@ export function tampProcess(match: Match): Contender {
   return { name: TAMP_PROCESS, run };
 }
 
-export function warmWorker(match: Match, { name = 'Tamp, warm worker', threads = 2, jobs = 1 } = {}) {
-  const resident = startResident(childScript('warm-worker.js'), [String(threads)]);
+/** Figures are for each job. `lanes` jobs run at once, and each is followed by others until its lane has run `inARow`. */
+export function warmWorker(
+  match: Match,
+  { name = 'Tamp, warm worker', threads = 2, lanes = 1, inARow = 1, onOneCore = false } = {},
+) {
+  if (onOneCore && !canPinToOneCore()) return undefined;
+  const resident = startResident(childScript('warm-worker.js'), [String(threads)], { onOneCore });
   async function run() {
     const out = emptied(outputFolder(name));
-    const job = {
+    const { cpuSeconds, wallSeconds, peakBytes } = await resident.measure({
       from: { bucket: match.workload.bucket },
       to: { bucket: out },
       blocks: addressesOf(match.workload),
-      jobs,
-    };
-    const { cpuSeconds, wallSeconds, peakBytes } = await resident.measure(job);
+      lanes,
+      inARow,
+    });
+    const jobs = lanes * inARow;
     return checked(match, out, { cpuSeconds: cpuSeconds / jobs, wallSeconds: wallSeconds / jobs, peakBytes });
   }
   return warmedUp({ name, run, stop: resident.stop });

@@ -1,4 +1,4 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -39,9 +39,16 @@ export async function measureProcess(
   return { ...JSON.parse(usage), wallSeconds: (performance.now() - started) / 1000 };
 }
 
+const FIRST_CORE = ['--cpu-list', '0'];
+
+export function canPinToOneCore() {
+  return spawnSync('taskset', [...FIRST_CORE, 'true']).status === 0;
+}
+
 /** A Node program that stays, and measures one job for each message. */
-export function startResident(script: string, args: string[] = []) {
-  const child = fork(script, args, { execArgv: [] });
+export function startResident(script: string, args: string[] = [], { onOneCore = false } = {}) {
+  const program = onOneCore ? { execPath: 'taskset', execArgv: [...FIRST_CORE, process.execPath] } : { execArgv: [] };
+  const child = fork(script, args, program);
   const failed = once(child, 'exit').then(([code]) => Promise.reject(new Error(`${script} exited ${code}`)));
   failed.catch(() => {});
   return {

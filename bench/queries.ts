@@ -1,12 +1,12 @@
 import { deepStrictEqual, notDeepStrictEqual } from 'node:assert';
-import { readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { startTempoReader } from '../test/support/tempo.js';
-import type { TempoClient } from '../test/support/tempo-client.js';
+import { TempoClient } from '../test/support/tempo-client.js';
 import { eventually } from '../test/support/wait.js';
-import { outputFolder, TAMP_PROCESS, TEMPO } from './contenders.js';
+import { emptied, outputFolder, TAMP_PROCESS, TEMPO } from './contenders.js';
 import { median } from './measure.js';
-import { blockFoldersOf, TENANT } from './workloads.js';
+import { blockFoldersOf } from './workloads.js';
 
 /** Each has few answers, so that the time is that of reading the block and not of returning them. */
 const SEARCHES = [
@@ -19,6 +19,8 @@ const SEARCHES = [
   '{ resource.service.name = "cart-service" && kind = server } >> { status = error }',
 ];
 const TRACES_LOOKED_UP = 8;
+/** One answer's time varies by a fifth, so a run repeats its query for this long. */
+const MILLISECONDS_PER_RUN = 5000;
 
 export interface QueryTimes {
   query: string;
@@ -27,13 +29,23 @@ export interface QueryTimes {
   onOurs: number;
 }
 
-/** Leaves only the live block, and no index, so that the reader sees nothing else. */
-async function readerOfOutput(bucket: string) {
-  const [live] = blockFoldersOf(bucket);
-  for (const entry of readdirSync(join(bucket, TENANT))) {
-    if (!live.endsWith(entry)) rmSync(join(bucket, TENANT, entry), { recursive: true });
-  }
-  return startTempoReader(bucket, { listBucket: true });
+/**
+ * One Tempo reads the live block of each bucket, as a tenant of its own. Two processes would differ by some 5% on the
+ * very same block.
+ */
+export async function startReaderOf(buckets: string[]) {
+  const together = emptied(outputFolder('queries'));
+  const tenants = buckets.map((bucket, number) => {
+    const [live] = blockFoldersOf(bucket);
+    const tenantID = `tenant-${number}`;
+    const copy = join(together, tenantID, basename(live));
+    cpSync(live, copy, { recursive: true });
+    const meta = JSON.parse(readFileSync(join(live, 'meta.json'), 'utf8'));
+    writeFileSync(join(copy, 'meta.json'), JSON.stringify({ ...meta, tenantID }));
+    return tenantID;
+  });
+  const { frontend, stop } = await startTempoReader(together, { listBucket: true, multitenant: true });
+  return { clients: tenants.map((tenant) => new TempoClient(frontend.url, tenant)), stop };
 }
 
 async function timeInTurn(
@@ -46,7 +58,8 @@ async function timeInTurn(
   notDeepStrictEqual(theirs, [], `nothing answers ${query}`);
   deepStrictEqual(ours, theirs, `the answers to ${query} differ`);
   const times: number[][] = [[], []];
-  for (let run = 0; run < 2 * runs; run++) {
+  const deadline = performance.now() + runs * MILLISECONDS_PER_RUN;
+  for (let run = 0; run < 2 * runs || performance.now() < deadline; run++) {
     const started = performance.now();
     await ask(clients[run % 2]);
     times[run % 2].push((performance.now() - started) / 1000);
@@ -56,9 +69,8 @@ async function timeInTurn(
 
 /** Asks stock Tempo the same questions of its own last output and of ours. Throws if any answer differs. */
 export async function compareQueries(runs: number): Promise<QueryTimes[]> {
-  const readers = [await readerOfOutput(outputFolder(TEMPO)), await readerOfOutput(outputFolder(TAMP_PROCESS))];
+  const { clients, stop } = await startReaderOf([outputFolder(TEMPO), outputFolder(TAMP_PROCESS)]);
   try {
-    const clients = readers.map((reader) => reader.client);
     for (const client of clients)
       await eventually(async () => (await client.tagNames()).includes('resource.service.name'), 'Tempo sees the block');
     const times: QueryTimes[] = [];
@@ -77,6 +89,6 @@ export async function compareQueries(runs: number): Promise<QueryTimes[]> {
     };
     return [...times, await timeInTurn(`${ids.length} traces by id`, clients, runs, lookUp)];
   } finally {
-    await Promise.all(readers.map((reader) => reader.stop()));
+    await stop();
   }
 }

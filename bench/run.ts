@@ -68,7 +68,12 @@ async function raceOnS3(match: Match, runs: number) {
 async function raceQueries(match: Match, runs: number) {
   if (!TEMPO_BIN) return {};
   await alternate(match, 1, [tempo, tampProcess]);
-  return { queries: await compareQueries(2 * runs + 1) };
+  return { queries: await compareQueries(runs) };
+}
+
+/** Two jobs that begin together also wait for the disk together, which those of a busy worker do not. */
+function inSteadyWork(settings: Parameters<typeof warmWorker>[1]): Entrant {
+  return (match) => warmWorker(match, { ...settings, inARow: 3 });
 }
 
 const SUITES: Record<string, Suite> = {
@@ -77,14 +82,14 @@ const SUITES: Record<string, Suite> = {
     [tempo, duckdb, warmWorker, tampProcess, throughTemporal, floor],
   ),
   size: race(['public-traces'], [tempo, tampProcess]),
-  queries: { workloads: [TYPICAL], run: raceQueries },
+  queries: { workloads: [TYPICAL, 'typical-v5'], run: raceQueries },
   threads: race(
     [TYPICAL, 'typical-v5'],
     [
-      (match) => warmWorker(match, { name: 'one job, one thread', threads: 1 }),
-      (match) => warmWorker(match, { name: 'one job, two threads' }),
-      (match) => warmWorker(match, { name: 'two jobs, two threads (each)', jobs: 2 }),
-      tempo,
+      inSteadyWork({ name: 'one job, one thread, one core', threads: 1, onOneCore: true }),
+      inSteadyWork({ name: 'one job, one thread', threads: 1 }),
+      inSteadyWork({ name: 'one job, two threads' }),
+      inSteadyWork({ name: 'two jobs, two threads', lanes: 2 }),
     ],
   ),
   s3: { workloads: [TYPICAL], run: raceOnS3 },

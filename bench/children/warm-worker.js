@@ -27,4 +27,8 @@ async function compact({ from, to, blocks }) {
   await store.put(blockKey(result.meta, META_FILE), serializeMeta(result.meta));
 }
 
-measureEachMessage(({ jobs = 1, ...job }) => Promise.all(Array.from({ length: jobs }, () => compact(job))));
+async function runLane({ inARow = 1, ...job }) {
+  for (let done = 0; done < inARow; done++) await compact(job);
+}
+
+measureEachMessage(({ lanes = 1, ...lane }) => Promise.all(Array.from({ length: lanes }, () => runLane(lane))));

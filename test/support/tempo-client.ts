@@ -8,7 +8,10 @@ type FoundTrace = Json & { traceID: string; spanSets?: { spans?: Json[] }[] };
 
 /** Tempo's HTTP API. Answers come in a fixed order, so that two of them can be compared. */
 export class TempoClient {
-  constructor(readonly url: string) {}
+  constructor(
+    readonly url: string,
+    private readonly tenant?: string,
+  ) {}
 
   /**
    * Each span with its resource and scope. How spans are grouped and ordered carries no meaning. Nor does the order
@@ -56,7 +59,8 @@ export class TempoClient {
   }
 
   private async get<Answer>(path: string, query: Record<string, string>) {
-    const response = await fetch(`${this.url}${path}?${new URLSearchParams(query)}`);
+    const headers: Record<string, string> = this.tenant ? { 'X-Scope-OrgID': this.tenant } : {};
+    const response = await fetch(`${this.url}${path}?${new URLSearchParams(query)}`, { headers });
     if (!response.ok) throw new Error(`Tempo answered ${response.status} to ${path}: ${await response.text()}`);
     return (await response.json()) as Answer;
   }

@@ -52,9 +52,10 @@ export async function startTempo(
  * A query frontend and a querier over a bucket folder. They learn of blocks from the tenant index alone and write
  * nothing, unless `listBucket` lets them list a bucket that has no index, and write one.
  */
-export async function startTempoReader(bucket: string, { listBucket = false } = {}) {
+export async function startTempoReader(bucket: string, { listBucket = false, multitenant = false } = {}) {
   const noRangeLimit = { max_duration: '0s', query_backend_after: '0s' };
   const sections = (workDir: string, frontendPort: number) => ({
+    multitenancy_enabled: multitenant,
     querier: { frontend_worker: { frontend_address: `${LOOPBACK}:${frontendPort}` } },
     query_frontend: {
       query_end_cutoff: '0s',
