@@ -7,8 +7,10 @@ export interface Budget {
   arenaBytes: number;
   /** Input that is held in memory. More goes to scratch. */
   spoolBytes: number;
-  /** The size to aim for, before compression. One finished row group is held while the next is made. */
+  /** The size to aim for, before compression. */
   rowGroupBytes: number;
+  /** The same after compression. A finished row group is held while the next is made, and compressing copies it. */
+  storedRowGroupBytes: number;
   /** The most that a finished row group may take. Only one that is a single huge trace comes near it. */
   finishedBytes: number;
 }
@@ -20,5 +22,6 @@ export function budgetOf({ memoryBytes, rowGroupBytes }: MergeOptions): Budget {
     spoolBytes: Math.floor(memoryBytes / 8),
     finishedBytes: Math.floor(memoryBytes / 6),
     rowGroupBytes: Math.min(rowGroupBytes, Math.floor(memoryBytes / 16)),
+    storedRowGroupBytes: Math.floor(memoryBytes / 32),
   };
 }

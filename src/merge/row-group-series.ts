@@ -109,12 +109,12 @@ export class RowGroupSeries {
     });
   }
 
-  private movePast(selection: ShardedSelection, { plan, columns, uncompressedBytes }: MadeRowGroup): OutputRowGroup {
+  private movePast(selection: ShardedSelection, { plan, columns, measuredBytes }: MadeRowGroup): OutputRowGroup {
     this.rows.consume(selection);
     this.inputs.advance({ ranges: selection.ranges, columns });
-    this.sizer.learn(selection.estimatedBytes, uncompressedBytes);
+    this.sizer.learn(selection.estimatedBytes, measuredBytes);
     this.rowsRead += selection.plan.copyRows.length;
-    return { selection, plan, columns, uncompressedBytes };
+    return { selection, plan, columns, measuredBytes };
   }
 
   private shrinkOrThrow(error: unknown, selection: RowSelection): void {

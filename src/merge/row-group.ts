@@ -23,7 +23,7 @@ export interface RowGroupInput {
 export interface RowGroupWork extends RowGroupInput {
   plan: GroupPlan;
   partRows: number[];
-  /** The work is given up as soon as the columns measure more than this, before compression. */
+  /** The work is given up as soon as the columns measure more than this. */
   maxBytes: number;
   /** Called with the share of the columns that is done. */
   onProgress(done: number): void;
@@ -35,7 +35,8 @@ export interface MadeRowGroup {
   plan: GroupPlan;
   /** In schema order. */
   columns: WrittenColumn[];
-  uncompressedBytes: number;
+  /** The size before compression, or more if the columns compress so badly that their stored size is the limit. */
+  measuredBytes: number;
 }
 
 export class RowGroupTooLargeError extends Error {
@@ -54,7 +55,7 @@ class WrittenSoFar implements MadeRowGroup {
   readonly plan: GroupPlan;
   readonly columns: WrittenColumn[] = [];
   readonly rowSizes: Float64Array;
-  uncompressedBytes = 0;
+  private uncompressedBytes = 0;
   private storedBytes = 0;
   private columnCount = 0;
 
@@ -64,6 +65,11 @@ class WrittenSoFar implements MadeRowGroup {
   ) {
     this.plan = work.plan;
     this.rowSizes = new Float64Array(measuredRowCount);
+  }
+
+  get measuredBytes(): number {
+    const { rowGroupBytes, storedRowGroupBytes } = this.work.job.budget;
+    return Math.max(this.uncompressedBytes, (this.storedBytes / storedRowGroupBytes) * rowGroupBytes);
   }
 
   add({ columns, rowSizes }: WrittenColumns): void {
@@ -76,7 +82,7 @@ class WrittenSoFar implements MadeRowGroup {
       }
     }
     rowSizes.forEach((size, index) => (this.rowSizes[index] += size));
-    if (this.uncompressedBytes > maxBytes) throw new RowGroupTooLargeError(this.uncompressedBytes);
+    if (this.measuredBytes > maxBytes) throw new RowGroupTooLargeError(this.measuredBytes);
     if (this.storedBytes > job.budget.finishedBytes)
       throw new OutOfRoomError(`a row group takes ${this.storedBytes} bytes`);
     this.work.onProgress((this.columnCount += columns.length) / layout.columns.length);

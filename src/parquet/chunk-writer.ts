@@ -1,3 +1,4 @@
+import { releasableCopyOf } from '../support/discard.js';
 import type { Arena } from './arena.js';
 import { crc32 } from './checksum.js';
 import { columnIndexOf } from './column-index.js';
@@ -101,7 +102,7 @@ class PageSink {
   }
 
   copyOut(): Uint8Array<ArrayBuffer> {
-    return this.arena.view(this.start, this.storedBytes).slice();
+    return releasableCopyOf(this.arena.view(this.start, this.storedBytes));
   }
 }
 

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as Snappy from 'snappy';
+import { countNativeBuffer } from '../support/native-garbage.js';
 import { compressSync, decompressSync } from '../support/zstd.js';
 import type { Arena } from './arena.js';
 import { MalformedError } from './errors.js';
@@ -13,17 +14,17 @@ const ZSTD_LEVEL = 1;
 let snappy: typeof Snappy | undefined;
 
 export function compress(codec: Codec, bytes: Uint8Array): Uint8Array {
-  if (codec === Codec.ZSTD) return compressSync(bytes, ZSTD_LEVEL);
+  if (codec === Codec.ZSTD) return countNativeBuffer(compressSync(bytes, ZSTD_LEVEL));
   if (codec === Codec.UNCOMPRESSED) return bytes;
   snappy ??= createRequire(import.meta.url)('snappy') as typeof Snappy;
-  return snappy.compressSync(bytes);
+  return countNativeBuffer(snappy.compressSync(bytes));
 }
 
 function decompressZstd(stored: Uint8Array, target: Uint8Array): boolean {
   // Blocks need not be full, hence the wide margin.
   if (!(mostBytesIn(stored) <= 16 * target.length + 2 ** 24)) return false;
   try {
-    const bytes = decompressSync(stored);
+    const bytes = countNativeBuffer(decompressSync(stored));
     if (bytes.length === target.length) target.set(bytes);
     return bytes.length === target.length;
   } catch {

@@ -1,5 +1,8 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 
+/** Below this, fresh pages would cost more time than their release is worth. */
+const LARGE_BYTES = 2 ** 22;
+
 let closedPort: MessagePort | undefined;
 
 /**
@@ -15,4 +18,15 @@ export function discard(views: Uint8Array<ArrayBuffer>[]): void {
     undefined,
     views.map((view) => view.buffer).filter((buffer) => buffer.byteLength > 0),
   );
+}
+
+/**
+ * A copy whose memory, if it is large, goes back to the system when it is discarded. malloc would keep some 60 MB for
+ * each thread, but a resizable buffer does not come from malloc.
+ */
+export function releasableCopyOf(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
+  if (bytes.length < LARGE_BYTES) return bytes.slice();
+  const copy = new Uint8Array(new ArrayBuffer(bytes.length, { maxByteLength: bytes.length }), 0, bytes.length);
+  copy.set(bytes);
+  return copy;
 }

@@ -76,6 +76,16 @@ test('row groups are cut on measured bytes, however uneven the rows', async () =
   ).toBeLessThanOrEqual(450_000);
 });
 
+test('row groups that barely compress are cut on their stored bytes', async () => {
+  const random = new Seeded(1);
+  const traces = tracesWithBodies(200, () => 10);
+  for (const trace of traces) trace.spans[0].attributes = { body: random.bytes(30_000).toString('base64') };
+  const merged = await mergeAndVerify(await dealtInto(2, traces), { ...SMALL, compression: 'snappy' });
+  await expectToHold(merged, traces);
+  const sizes = (await footerOf(merged)).row_groups.map((group) => Number(group.total_compressed_size));
+  expect(Math.max(...sizes)).toBeLessThanOrEqual((SMALL.memoryBytes / 32) * 1.5);
+});
+
 test('a large dictionary of unique strings is left out of the whole chunk', async () => {
   const traces = tracesWithBodies(24, () => 400_000);
   const merged = await mergeAndVerify(await dealtInto(2, traces));

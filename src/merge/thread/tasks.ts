@@ -5,6 +5,7 @@ import type { SchemaKey } from '../../block/schema.js';
 import { Arena } from '../../parquet/arena.js';
 import { MalformedError, OutOfRoomError } from '../../parquet/errors.js';
 import { readFooter } from '../../parquet/footer-reader.js';
+import { collectNativeGarbage } from '../../support/native-garbage.js';
 import { planGroup } from './plan-group.js';
 import { checkRowGroup, readTraceIds, spillColumnDictionary } from './read-rows.js';
 import { writeColumns } from './write-columns.js';
@@ -45,6 +46,8 @@ export class TaskPerformer {
       if (error instanceof MalformedError) return { fault: 'malformed', message: error.message, file: error.file };
       if (error instanceof OutOfRoomError) return { fault: 'out of room', message: error.message };
       throw error;
+    } finally {
+      collectNativeGarbage();
     }
   }
 }
