@@ -61,8 +61,8 @@ export function addressesOf({ blockFolders }: Workload) {
   return blockFolders.map((folder) => ({ tenantID: TENANT, blockID: basename(folder) }));
 }
 
-export async function warmedUp(contender: Contender) {
-  for (let run = 0; run < WARM_UP_RUNS; run++) await contender.run();
+export async function warmedUp(contender: Contender, runs = WARM_UP_RUNS) {
+  for (let run = 0; run < runs; run++) await contender.run();
   return contender;
 }
 
@@ -107,15 +107,23 @@ export function tampProcess(match: Match): Contender {
 /** Figures are for each job. `lanes` jobs run at once, and each is followed by others until its lane has run `inARow`. */
 export function warmWorker(
   match: Match,
-  { name = 'Tamp, warm worker', threads = 2, lanes = 1, inARow = 1, onOneCore = false } = {},
+  {
+    name = 'Tamp, warm worker',
+    threads = 2,
+    lanes = 1,
+    inARow = 1,
+    onOneCore = false,
+    spooled = false,
+    warmUpRuns = WARM_UP_RUNS,
+  } = {},
 ) {
   if (onOneCore && !canPinToOneCore()) return undefined;
   const resident = startResident(childScript('warm-worker.js'), [String(threads)], { onOneCore });
   async function run() {
     const out = emptied(outputFolder(name));
     const { cpuSeconds, wallSeconds, peakBytes } = await resident.measure({
-      from: { bucket: match.workload.bucket },
-      to: { bucket: out },
+      from: { bucket: match.workload.bucket, spooled },
+      to: { bucket: out, spooled },
       blocks: addressesOf(match.workload),
       lanes,
       inARow,
@@ -123,7 +131,7 @@ export function warmWorker(
     const jobs = lanes * inARow;
     return checked(match, out, { cpuSeconds: cpuSeconds / jobs, wallSeconds: wallSeconds / jobs, peakBytes });
   }
-  return warmedUp({ name, run, stop: resident.stop });
+  return warmedUp({ name, run, stop: resident.stop }, warmUpRuns);
 }
 
 /** A whole `tamp run --once` process against a running Temporal server: start, poll, merge, verify, commit, index. */

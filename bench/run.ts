@@ -76,10 +76,15 @@ function inSteadyWork(settings: Parameters<typeof warmWorker>[1]): Entrant {
   return (match) => warmWorker(match, { ...settings, inARow: 3 });
 }
 
+/** A folder is read in place. This pays for the spool, as a job on a remote store does. */
+function spooledWorker(settings: Parameters<typeof warmWorker>[1] = {}): Entrant {
+  return (match) => warmWorker(match, { ...settings, name: 'Tamp, spooled', spooled: true });
+}
+
 const SUITES: Record<string, Suite> = {
   merge: race(
     [TYPICAL, 'replicated', 'typical-v5', 'replicated-v5'],
-    [tempo, duckdb, warmWorker, tampProcess, throughTemporal, floor],
+    [tempo, duckdb, warmWorker, spooledWorker(), tampProcess, throughTemporal, floor],
   ),
   size: race(['public-traces'], [tempo, tampProcess]),
   queries: { workloads: [TYPICAL, 'typical-v5'], run: raceQueries },
@@ -96,7 +101,7 @@ const SUITES: Record<string, Suite> = {
   giant: race(['giant-trace'], [tempo, tampProcess]),
   memory: race(
     ['typical-v4', 'ten-times', 'forty-times', '64-inputs', 'huge-attributes', 'unique-strings'],
-    [tampProcess],
+    [tampProcess, spooledWorker({ warmUpRuns: 0 })],
   ),
 };
 

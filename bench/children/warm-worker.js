@@ -11,9 +11,15 @@ import { measureEachMessage } from './resident.js';
 const merger = startMerger({ threads: Number(process.argv[2]) });
 const stores = new Map();
 
+/** `spooled` has a folder read as a remote store is, through the spool. */
+async function open({ spooled, ...request }) {
+  const store = await openStore(loadSettings(request).storage);
+  return spooled ? Object.assign(store, { openLocalFile: undefined }) : store;
+}
+
 function storeAt(request) {
   const key = JSON.stringify(request);
-  if (!stores.has(key)) stores.set(key, openStore(loadSettings(request).storage));
+  if (!stores.has(key)) stores.set(key, open(request));
   return stores.get(key);
 }
 

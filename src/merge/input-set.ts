@@ -25,7 +25,7 @@ function cursorsAfter(reading: Reading, columns: WrittenColumn[], slice: number)
   return cursors;
 }
 
-/** Keeps the row groups that a merge is at in the spool, and remembers where each of their columns left off. */
+/** Keeps the row groups that a merge is at loaded, and remembers where each of their columns left off. */
 export class InputSet {
   private readonly readings = new Map<RowGroup, Reading>();
 

@@ -1,3 +1,4 @@
+import type { FileHandle } from 'node:fs/promises';
 import pLimit from 'p-limit';
 import { MalformedError, OutOfRoomError } from '../parquet/errors.js';
 import { type Budget, THREADS_PER_JOB } from './budget.js';
@@ -11,6 +12,7 @@ export type TaskRunner = (task: Task) => Promise<TaskOutcome>;
 export class Job {
   private readonly limit = pLimit(THREADS_PER_JOB);
   private readonly running = new Set<Promise<unknown>>();
+  private readonly openFiles: FileHandle[] = [];
   private isClosed = false;
 
   constructor(
@@ -34,9 +36,16 @@ export class Job {
     });
   }
 
+  /** Returns the file's descriptor. It is closed with the job, when no thread can be reading it. */
+  keepOpen(file: FileHandle): number {
+    this.openFiles.push(file);
+    return file.fd;
+  }
+
   async close(): Promise<void> {
     this.isClosed = true;
     await Promise.allSettled(this.running);
+    await Promise.allSettled(this.openFiles.map((file) => file.close()));
     await this.spool.close();
   }
 }

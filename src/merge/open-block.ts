@@ -12,6 +12,7 @@ import {
   TRAILER_BYTES,
 } from '../parquet/footer-reader.js';
 import { ObjectNotFoundError, ObjectTooShortError } from '../storage/object-store.js';
+import { type DataFile, readInPlace } from './file-view.js';
 import type { Job } from './job.js';
 import { type Fetch, SpooledFile } from './spool.js';
 import { MergeRefusedError, type StoredBlock } from './types.js';
@@ -23,13 +24,18 @@ export interface OpenBlock {
   rows: number;
   /** None is empty. */
   rowGroups: RowGroup[];
-  data: SpooledFile;
+  data: DataFile;
 }
 
-function fetcherOf({ store, meta, folder = blockFolder(meta) }: StoredBlock): Fetch {
+function dataKeyOf({ meta, folder = blockFolder(meta) }: StoredBlock): string {
+  return folder + DATA_FILE;
+}
+
+function fetcherOf(block: StoredBlock): Fetch {
+  const { store, meta } = block;
   return async (offset, target, signal) => {
     try {
-      await store.readInto(folder + DATA_FILE, offset, target, signal);
+      await store.readInto(dataKeyOf(block), offset, target, signal);
     } catch (error) {
       if (error instanceof ObjectNotFoundError) throw new BadBlockError(meta.blockID, `${DATA_FILE} is missing`);
       if (!(error instanceof ObjectTooShortError)) throw error;
@@ -87,7 +93,8 @@ export function openBlock(job: Job, block: StoredBlock, prefetchBytes: number): 
   const { meta } = block;
   return blaming(meta, async () => {
     const fetch = fetcherOf(block);
-    const data = new SpooledFile(job.spool, fetch, meta.size);
+    const local = await block.store.openLocalFile?.(dataKeyOf(block));
+    const data = local ? readInPlace(job.keepOpen(local)) : new SpooledFile(job.spool, fetch, meta.size);
     const loading = loadFooter(job, meta, fetch);
     data.prefetch(0, prefetchBytes);
     const footer = await loading;

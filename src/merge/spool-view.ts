@@ -13,7 +13,7 @@ export interface SpoolView {
   slots: number[];
 }
 
-export function readerOf({ memory, scratchDescriptor, firstSegment, slots }: SpoolView): ByteSource {
+export function spoolReaderOf({ memory, scratchDescriptor, firstSegment, slots }: SpoolView): ByteSource {
   function readWithinSegment(offset: number, target: Uint8Array): void {
     const slot = slots[Math.floor(offset / SEGMENT_BYTES) - firstSegment];
     if (slot === undefined) throw new Error(`byte ${offset} is not spooled`);

@@ -3,6 +3,7 @@ import { closeSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import pLimit from 'p-limit';
 import { inBackground } from '../support/settle.js';
+import type { DataFile } from './file-view.js';
 import { openScratchFile, ScratchError } from './scratch-file.js';
 import { SEGMENT_BYTES, type SpoolView } from './spool-view.js';
 
@@ -125,7 +126,7 @@ export class Spool {
 }
 
 /** One object, read from front to back through a spool. */
-export class SpooledFile {
+export class SpooledFile implements DataFile {
   private readonly segments = new Map<number, Segment>();
 
   constructor(
@@ -134,7 +135,6 @@ export class SpooledFile {
     private readonly size: number,
   ) {}
 
-  /** Starts to fetch a range. A failure shows when the range is loaded. */
   prefetch(start: number, end: number): Segment[] {
     const segments: Segment[] = [];
     for (let number = Math.floor(start / SEGMENT_BYTES); number * SEGMENT_BYTES < Math.min(end, this.size); number++) {

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { open, readdir, rmdir, stat, unlink } from 'node:fs/promises';
+import { type FileHandle, open, readdir, rmdir, stat, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import {
   hasCode,
@@ -67,6 +67,10 @@ export class FolderStore implements ObjectStore {
     } finally {
       await file.close();
     }
+  }
+
+  async openLocalFile(key: string): Promise<FileHandle | undefined> {
+    return unlessMissing(open(this.pathOf(key)));
   }
 
   async put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {

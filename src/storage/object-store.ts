@@ -1,3 +1,5 @@
+import type { FileHandle } from 'node:fs/promises';
+
 export interface ObjectInfo {
   key: string;
   size: number;
@@ -56,6 +58,8 @@ export interface ObjectStore {
   head(key: string): Promise<ObjectInfo | undefined>;
   /** Fills all of `target` from `offset` on. Throws `ObjectNotFoundError` or `ObjectTooShortError`. */
   readInto(key: string, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<void>;
+  /** Only where objects are files of this machine. The caller closes it. */
+  openLocalFile?(key: string): Promise<FileHandle | undefined>;
 
   /** Atomic: a reader sees the old bytes or the new. Resolves to the new version. */
   put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string>;

@@ -6,7 +6,9 @@ export function writeFully(descriptor: number, bytes: Uint8Array, position: numb
 }
 
 export function readFully(descriptor: number, target: Uint8Array, position: number): void {
-  if (readSync(descriptor, target, 0, target.length, position) < target.length) {
-    throw new Error('a file is shorter than what was written to it');
+  for (let done = 0; done < target.length;) {
+    const bytesRead = readSync(descriptor, target, done, target.length - done, position + done);
+    if (bytesRead === 0) throw new Error('a file is shorter than what was written to it');
+    done += bytesRead;
   }
 }

@@ -8,12 +8,12 @@ import { checkPage, endOf, readPageHeader } from '../../parquet/pages.js';
 import { loadSlice } from '../../parquet/slice-levels.js';
 import { decodeValues } from '../../parquet/slice-values.js';
 import { spillDictionary } from '../../parquet/spilled-dictionary.js';
-import type { SpoolView } from '../spool-view.js';
+import type { FileView } from '../file-view.js';
 import { columnOfSlice, readShape, type Slice, wholeRowGroup } from './slices.js';
 
 export interface RowGroupRequest {
   rowGroup: RowGroup;
-  view: SpoolView;
+  view: FileView;
 }
 
 export interface SpillRequest extends RowGroupRequest {

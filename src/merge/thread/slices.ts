@@ -4,13 +4,13 @@ import { reading } from '../../parquet/errors.js';
 import { chunkOf, type RowGroup } from '../../parquet/footer-reader.js';
 import { type ChunkSlice, loadSlice, type PageCursor } from '../../parquet/slice-levels.js';
 import { firstInnerUnits } from '../../parquet/units.js';
-import { readerOf, type SpoolView } from '../spool-view.js';
+import { readerOf, type FileView } from '../file-view.js';
 
 /** Rows of one input row group, with what a thread needs to read any column of them. */
 export interface Slice {
   input: number;
   rowGroup: RowGroup;
-  view: SpoolView;
+  view: FileView;
   firstRow: number;
   endRow: number;
   /** By column: where the previous output row group stopped reading. */
@@ -19,7 +19,7 @@ export interface Slice {
   spills: Record<number, number>;
 }
 
-export function wholeRowGroup(rowGroup: RowGroup, view: SpoolView): Slice {
+export function wholeRowGroup(rowGroup: RowGroup, view: FileView): Slice {
   return { input: 0, rowGroup, view, firstRow: 0, endRow: rowGroup.rows, cursors: {}, spills: {} };
 }
 
