@@ -1,9 +1,10 @@
 // Loaded ahead of a measured program. At exit it writes what the process used to descriptor 3.
 const { writeSync } = process.getBuiltinModule('node:fs');
+const { ownPeakBytes } = module.require('./own-peak.cjs');
 
 if (process.getBuiltinModule('node:worker_threads').isMainThread) {
   process.on('exit', () => {
-    const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
-    writeSync(3, JSON.stringify({ cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, peakBytes: maxRSS * 1024 }));
+    const { userCPUTime, systemCPUTime } = process.resourceUsage();
+    writeSync(3, JSON.stringify({ cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, peakBytes: ownPeakBytes() }));
   });
 }

@@ -1,3 +1,5 @@
+import { ownPeakBytes } from './own-peak.cjs';
+
 /** Answers each message from the benchmark with the cost of `work`. The peak is that of the process so far. */
 export function measureEachMessage(work) {
   process.on('message', async (job) => {
@@ -5,7 +7,7 @@ export function measureEachMessage(work) {
     await work(job);
     const { user, system } = process.cpuUsage(before);
     const wallSeconds = (performance.now() - started) / 1000;
-    process.send({ cpuSeconds: (user + system) / 1e6, wallSeconds, peakBytes: process.resourceUsage().maxRSS * 1024 });
+    process.send({ cpuSeconds: (user + system) / 1e6, wallSeconds, peakBytes: ownPeakBytes() });
   });
   process.on('disconnect', () => process.exit());
 }

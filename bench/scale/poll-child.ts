@@ -2,6 +2,7 @@
 import { planJobs, pollTenants } from '../../dist/activities/polling.js';
 import { PackedMemory } from '../../dist/bucket/packed-memory.js';
 import { loadSettings } from '../../dist/config/load.js';
+import { ownPeakBytes } from '../children/own-peak.cjs';
 import { syntheticStore } from './synthetic-store.js';
 
 const TENANTS_PER_BATCH = 50;
@@ -37,5 +38,5 @@ const warm = await cpuSecondsOf(poll);
 const warmRequests = { ...requests };
 const plan = await planJobs(bucket, { ...claims[0], readOnly: true, maxCompactJobs: 1000, maxRetentionJobs: 10 });
 largestPayload = Math.max(largestPayload, JSON.stringify(plan).length);
-const peakBytes = process.resourceUsage().maxRSS * 1024;
+const peakBytes = ownPeakBytes();
 console.log(JSON.stringify({ cold, warm, warmRequests, outstanding, largestPayload, peakBytes }));
