@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { Client, type ConnectionLike } from '@temporalio/client';
+import { Client, type ConnectionLike, QueryRejectedError, type WorkflowHandle } from '@temporalio/client';
 import type { compactionCycle, CycleInput } from '../workflows/compaction-cycle.js';
 import type { Hold } from '../workflows/holds.js';
 import { type CycleStatus, holdsQuery, type RunStart, runStartedSignal, statusQuery } from '../workflows/messages.js';
 
 const QUERY_TIMEOUT_MS = 10_000;
+/** Of Temporal's WorkflowExecutionStatus, which the client does not export. */
+const STATUS_CONTINUED_AS_NEW = 6;
 
 export interface CycleRequest extends Pick<CycleInput, 'maxHistoryEvents'> {
   cycleId: string;
@@ -34,12 +36,31 @@ export async function ensureCycle(client: Client, request: CycleRequest): Promis
   return runID;
 }
 
+/**
+ * Temporal picks the latest run and then looks whether it is open, so a query is rejected if the cycle continues as
+ * new in between. That must not be taken for its end.
+ */
+export function queryCycle<Answer>(
+  client: Client,
+  cycleId: string,
+  ask: (cycle: WorkflowHandle) => Promise<Answer>,
+  timeoutMs = QUERY_TIMEOUT_MS,
+): Promise<Answer> {
+  return client.withDeadline(Date.now() + timeoutMs, async () => {
+    for (;;) {
+      try {
+        return await ask(client.workflow.getHandle(cycleId));
+      } catch (error) {
+        if (!(error instanceof QueryRejectedError && error.status === STATUS_CONTINUED_AS_NEW)) throw error;
+      }
+    }
+  });
+}
+
 export function readStatus(client: Client, cycleId: string, runID?: string): Promise<CycleStatus> {
-  return client.withDeadline(Date.now() + QUERY_TIMEOUT_MS, () =>
-    client.workflow.getHandle(cycleId).query(statusQuery, runID),
-  );
+  return queryCycle(client, cycleId, (cycle) => cycle.query(statusQuery, runID));
 }
 
 export function readHolds(client: Client, cycleId: string): Promise<Hold[]> {
-  return client.withDeadline(Date.now() + QUERY_TIMEOUT_MS, () => client.workflow.getHandle(cycleId).query(holdsQuery));
+  return queryCycle(client, cycleId, (cycle) => cycle.query(holdsQuery));
 }

@@ -9,6 +9,7 @@ import { type Hold, isSetAside } from '../workflows/holds.js';
 import { type CycleWork, workQuery } from '../workflows/messages.js';
 import { summaryOf, workflowIdOf } from '../workflows/names.js';
 import type { Temporal } from './connection.js';
+import { queryCycle } from './cycle-client.js';
 
 /** A query needs a worker, so with none it only times out. */
 const PATIENCE_MS = 8000;
@@ -20,7 +21,7 @@ export interface CyclePlace extends Pick<Temporal, 'client' | 'address' | 'uiUrl
 }
 
 export function readWork({ client, cycleId }: CyclePlace): Promise<CycleWork> {
-  return client.withDeadline(Date.now() + PATIENCE_MS, () => client.workflow.getHandle(cycleId).query(workQuery));
+  return queryCycle(client, cycleId, (cycle) => cycle.query(workQuery), PATIENCE_MS);
 }
 
 export async function readCycleView(place: CyclePlace): Promise<CycleView> {
