@@ -60,6 +60,8 @@ export async function startProxy(target: string, behave: Behaviour, tls?: Server
 
 async function forward(target: string, { method, url, headers, body }: ProxiedRequest): Promise<Reply> {
   const outgoing = request(`http://${target}${url}`, { method, headers, agent: false }).end(body);
+  // A server that refuses a request may reset the connection after its reply, when `once` no longer listens.
+  outgoing.on('error', () => {});
   const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
   return { status: response.statusCode!, headers: response.headers, body: await buffer(response) };
 }

@@ -4,7 +4,7 @@ import { afterAll } from 'vitest';
 import { splitTempoFlags } from '../../src/cli/settings-options.js';
 import { loadSettings } from '../../src/config/load.js';
 import { requireStorage } from '../../src/config/settings.js';
-import { answersHttp, freePort, startServerProcess } from '../../src/workers/server-process.js';
+import { answersHttp, freePort, type ServerCommand, startServerProcess } from '../../src/workers/server-process.js';
 import { findAzurite, findFakeGcsServer } from './emulator-tools.js';
 import { s3Flags, startS3Server } from './s3-server.js';
 import { findVersitygw } from './tools.js';
@@ -33,6 +33,19 @@ function flagsOf(backend: string, keys: Record<string, string | boolean>) {
   return [`-storage.trace.backend=${backend}`, ...flags];
 }
 
+/** A port that was free can be taken before the server binds it. Returns the host; the server stops with the file. */
+async function startOnFreePort(commandFor: (port: number) => ServerCommand, triesLeft = 3): Promise<string> {
+  const port = await freePort();
+  try {
+    const server = await startServerProcess(commandFor(port));
+    afterAll(() => server.stop());
+    return `127.0.0.1:${port}`;
+  } catch (error) {
+    if (triesLeft === 1 || !String(error).includes('address already in use')) throw error;
+    return startOnFreePort(commandFor, triesLeft - 1);
+  }
+}
+
 /** Call it at the top of a test file. A server that cannot be had is undefined, and the others stop with the file. */
 export async function startEmulators() {
   const [s3, gcs, azure] = await Promise.all([startS3(), startGcs(), startAzure()]);
@@ -58,14 +71,11 @@ export async function startS3(): Promise<Emulator | undefined> {
 export async function startGcs(): Promise<Emulator | undefined> {
   const command = await findFakeGcsServer();
   if (!command) return undefined;
-  const port = await freePort();
-  const ownHost = `127.0.0.1:${port}`;
-  const server = await startServerProcess({
+  const ownHost = await startOnFreePort((port) => ({
     command,
     args: ['-scheme=http', '-host=127.0.0.1', `-port=${port}`, '-backend=memory', '-log-level=error'],
-    isReady: () => answersHttp(`http://${ownHost}/_internal/healthcheck`),
-  });
-  afterAll(() => server.stop());
+    isReady: () => answersHttp(`http://127.0.0.1:${port}/_internal/healthcheck`),
+  }));
   return {
     host: ownHost,
     async newBucket() {
@@ -87,16 +97,13 @@ export async function startGcs(): Promise<Emulator | undefined> {
 export async function startAzure(): Promise<Emulator | undefined> {
   const script = await findAzurite();
   if (!script) return undefined;
-  const port = await freePort();
-  const ownHost = `127.0.0.1:${port}`;
   const switches = ['--disableTelemetry', '--inMemoryPersistence', '--skipApiVersionCheck', '--silent'];
-  const server = await startServerProcess({
+  const ownHost = await startOnFreePort((port) => ({
     command: process.execPath,
     args: [script, '--blobHost', '127.0.0.1', '--blobPort', `${port}`, ...switches],
     env: { AZURITE_ACCOUNTS: `${AZURE_ACCOUNT}:${AZURE_KEY}` },
     isReady: async (output) => output.includes('successfully listens'),
-  });
-  afterAll(() => server.stop());
+  }));
   const credential = new StorageSharedKeyCredential(AZURE_ACCOUNT, AZURE_KEY);
   const service = new BlobServiceClient(`http://${ownHost}/${AZURE_ACCOUNT}`, credential);
   const account = { storage_account_name: AZURE_ACCOUNT, storage_account_key: AZURE_KEY };
