@@ -1,7 +1,8 @@
 import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+
+export { peakBytesOf } from './children/peak-memory.cjs';
 
 export interface Measurement {
   cpuSeconds: number;
@@ -58,11 +59,6 @@ export function startResident(script: string, args: string[] = [], { onOneCore =
     },
     stop: () => void child.kill(),
   };
-}
-
-/** Of another process, on Linux. */
-export function peakBytesOf(pid: number) {
-  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]) * 1024;
 }
 
 export function median(values: number[]) {

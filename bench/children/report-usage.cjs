@@ -1,6 +1,6 @@
 // Loaded ahead of a measured program. At exit it writes what the process used to descriptor 3.
 const { writeSync } = process.getBuiltinModule('node:fs');
-const { ownPeakBytes } = module.require('./own-peak.cjs');
+const { ownPeakBytes } = module.require('./peak-memory.cjs');
 
 if (process.getBuiltinModule('node:worker_threads').isMainThread) {
   process.on('exit', () => {

@@ -1,4 +1,4 @@
-import { ownPeakBytes } from './own-peak.cjs';
+import { ownPeakBytes } from './peak-memory.cjs';
 
 /** Answers each message from the benchmark with the cost of `work`. The peak is that of the process so far. */
 export function measureEachMessage(work) {

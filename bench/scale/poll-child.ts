@@ -2,7 +2,7 @@
 import { planJobs, pollTenants } from '../../dist/activities/polling.js';
 import { PackedMemory } from '../../dist/bucket/packed-memory.js';
 import { loadSettings } from '../../dist/config/load.js';
-import { ownPeakBytes } from '../children/own-peak.cjs';
+import { ownPeakBytes } from '../children/peak-memory.cjs';
 import { syntheticStore } from './synthetic-store.js';
 
 const TENANTS_PER_BATCH = 50;
