@@ -123,6 +123,7 @@ export type JobOutcome =
   | { status: 'compacted'; outputs: string[]; counts: MergeCounts }
   | { status: 'expired'; blocks: number }
   | { status: 'deleted'; blocks: number }
+  | { status: 'revived'; blocks: number }
   /** Someone else had the blocks, the settings changed, or the job's only worker is gone. Nothing was altered. */
   | { status: 'aborted'; lostWorker?: string }
   /** `badBlock` is in quarantine now. */

@@ -21,6 +21,9 @@ export const PROBE_PREFIX = 'tamp-probe-';
 export const LEASE_PREFIX = 'tamp-owner-';
 
 const PROBE_FILE = /^tamp-probe-[\w.-]+$/;
+/** The bucket's identity, and the settings of its cycles. */
+const BUCKET_FILE = /^tamp-(bucket|settings)[\w.-]*\.json$/;
+const RETENTION_FILE = /^tamp-retention[\w.-]*\.json$/;
 const LEASE_FILE = /^tamp-owner-[\w-]+\.json$/;
 const TEMPO_ROOT_FILES = ['tempo_cluster_seed.json', 'work.json'];
 const QUARANTINE_FILE_PREFIX = 'tamp-quarantine-';
@@ -89,6 +92,7 @@ export function isRootFile(file: string): boolean {
   return (
     TEMPO_ROOT_FILES.includes(file) ||
     isLeaseFile(file) ||
+    BUCKET_FILE.test(file) ||
     PROBE_FILE.test(file) ||
     isBuilderFile(file) ||
     Boolean(parseSwitchFile(file))
@@ -98,7 +102,9 @@ export function isRootFile(file: string): boolean {
 /** One that Tempo or we keep directly in a tenant's folder. */
 export function isTenantFile(file: string): boolean {
   const parsers = [parseJobFile, parseQuarantineFile, parseRedactionFile, parseRestoredFile];
-  return [...INDEX_FILES, GRACE_FILE].includes(file) || parsers.some((parse) => parse(file));
+  return (
+    [...INDEX_FILES, GRACE_FILE].includes(file) || RETENTION_FILE.test(file) || parsers.some((parse) => parse(file))
+  );
 }
 
 export function isBlockFile(file: string): boolean {

@@ -61,7 +61,12 @@ export interface DeleteJob extends JobBase {
   kind: 'delete';
 }
 
-export type Job = CompactJob | ExpireJob | DeleteJob;
+/** Brings back the data of these blocks, which are damaged or were retired wrongly, from the whole copies that are left. */
+export interface ReviveJob extends JobBase {
+  kind: 'revive';
+}
+
+export type Job = CompactJob | ExpireJob | DeleteJob | ReviveJob;
 
 /** A live block that planning leaves alone for a reason that an operator should hear of. */
 export interface BlockNotice {

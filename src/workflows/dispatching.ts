@@ -10,7 +10,12 @@ import { planTenant } from './polling.js';
 import type { Schedule } from './schedule.js';
 import { steps } from './steps.js';
 
-const WORKFLOW_OF_KIND = { compact: 'compactBlocks', expire: 'expireBlocks', delete: 'deleteBlocks' };
+const WORKFLOW_OF_KIND = {
+  compact: 'compactBlocks',
+  expire: 'expireBlocks',
+  delete: 'deleteBlocks',
+  revive: 'reviveBlocks',
+};
 const MAX_BLOCKS_IN_DETAILS = 100;
 
 /**

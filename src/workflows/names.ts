@@ -24,7 +24,7 @@ export function summaryOf(job: Assigned): string {
   const blocks = `${job.blocks.length} ${job.blocks.length === 1 ? 'block' : 'blocks'} of ${job.tenant}`;
   if (job.kind === 'compact' && job.shards) return `Split ${blocks} into ${job.shards} shards`;
   if (job.kind === 'compact') return `Merge ${blocks} into one of level ${job.level}`;
-  return `${job.kind === 'expire' ? 'Expire' : 'Delete'} ${blocks}`;
+  return `${{ expire: 'Expire', delete: 'Delete', revive: 'Bring back' }[job.kind]} ${blocks}`;
 }
 
 export function searchAttributesOf(job: Assigned): SearchAttributePair[] {
