@@ -12,6 +12,7 @@ import {
 } from './folder-files.js';
 import {
   ObjectNotFoundError,
+  ObjectTooLargeError,
   ObjectTooShortError,
   type ObjectInfo,
   type ObjectStore,
@@ -36,14 +37,18 @@ export class FolderStore implements ObjectStore {
     this.url = resolve(root);
   }
 
-  async get(key: string): Promise<StoredObject | undefined> {
+  async get(key: string, maxBytes = Infinity): Promise<StoredObject | undefined> {
     const file = await unlessMissing(open(this.pathOf(key)));
     if (!file) return undefined;
     try {
       const stats = await file.stat();
       if (!stats.isFile()) return undefined;
-      const { modifiedAt, version } = infoOf(key, stats);
-      return { bytes: await file.readFile(), modifiedAt, version };
+      const info = infoOf(key, stats);
+      if (info.size > maxBytes) throw new ObjectTooLargeError(info, maxBytes);
+      // No more than was measured, since another program may be appending to the file.
+      const bytes = Buffer.allocUnsafeSlow(info.size);
+      const filled = await fill(file, 0, bytes);
+      return { bytes: bytes.subarray(0, filled), modifiedAt: info.modifiedAt, version: info.version };
     } finally {
       await file.close();
     }
@@ -58,12 +63,8 @@ export class FolderStore implements ObjectStore {
     const file = await unlessMissing(open(this.pathOf(key)));
     if (!file) throw new ObjectNotFoundError(key);
     try {
-      for (let filled = 0; filled < target.length;) {
-        signal?.throwIfAborted();
-        const { bytesRead } = await file.read(target, filled, target.length - filled, offset + filled);
-        if (bytesRead === 0) throw new ObjectTooShortError(key, offset + target.length);
-        filled += bytesRead;
-      }
+      const filled = await fill(file, offset, target, signal);
+      if (filled < target.length) throw new ObjectTooShortError(key, offset + target.length);
     } finally {
       await file.close();
     }
@@ -182,6 +183,18 @@ export class FolderStore implements ObjectStore {
       }
     }
   }
+}
+
+/** Resolves to the number of bytes read, which falls short only where the file ends. */
+async function fill(file: FileHandle, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<number> {
+  let filled = 0;
+  while (filled < target.length) {
+    signal?.throwIfAborted();
+    const { bytesRead } = await file.read(target, filled, target.length - filled, offset + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return filled;
 }
 
 function infoOf(key: string, stats: Stats): ObjectInfo {

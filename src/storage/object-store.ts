@@ -54,7 +54,8 @@ export interface ObjectStore {
   /** Where the store is, such as `s3://traces/eu`. Never holds a secret. */
   readonly url: string;
 
-  get(key: string): Promise<StoredObject | undefined>;
+  /** Throws `ObjectTooLargeError` rather than hold more than `maxBytes` of the object. */
+  get(key: string, maxBytes?: number): Promise<StoredObject | undefined>;
   head(key: string): Promise<ObjectInfo | undefined>;
   /** Fills all of `target` from `offset` on. Throws `ObjectNotFoundError` or `ObjectTooShortError`. */
   readInto(key: string, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<void>;
@@ -113,6 +114,27 @@ export class ObjectTooShortError extends Error {
     neededBytes: number,
   ) {
     super(`${key} is shorter than ${neededBytes} bytes`);
+  }
+}
+
+/** The object is larger than any sound one of its kind, and was not read. Asking again cannot help. */
+export class ObjectTooLargeError extends Error {
+  override readonly name = 'ObjectTooLargeError';
+  readonly key: string;
+  /** Where the store stated no size, or a false one, this is how much had arrived. */
+  readonly size: number;
+  readonly version: string | undefined;
+  readonly modifiedAt: number | undefined;
+
+  constructor(
+    { key, size, version, modifiedAt }: Pick<ObjectInfo, 'key' | 'size'> & Partial<ObjectInfo>,
+    readonly limit: number,
+  ) {
+    super(`${key} is too large: ${size} bytes, where at most ${limit} are read`);
+    this.key = key;
+    this.size = size;
+    this.version = version;
+    this.modifiedAt = modifiedAt;
   }
 }
 

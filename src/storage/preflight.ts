@@ -70,7 +70,7 @@ async function trialOf(step: () => Promise<unknown>): Promise<Omit<Trial, 'opera
 
 /** Resolves to the time that the store gave the object. */
 async function readBack(store: ObjectStore, key: string): Promise<number> {
-  const [object, info] = [await store.get(key), await store.head(key)];
+  const [object, info] = [await store.get(key, CONTENT.length), await store.head(key)];
   if (!object || !info || !CONTENT.equals(object.bytes)) throw new Error('an object just written did not read back');
   const range = Buffer.alloc(4);
   await store.readInto(key, 8, range);
@@ -84,7 +84,7 @@ function skewOf(storeTime: number, before: number, after: number): number {
 }
 
 async function requireAbsent(store: ObjectStore, key: string): Promise<void> {
-  if (await store.get(key)) throw new Error('a key that was never written has content');
+  if (await store.get(key, CONTENT.length)) throw new Error('a key that was never written has content');
 }
 
 async function createOnce(store: ObjectStore, key: string): Promise<boolean> {

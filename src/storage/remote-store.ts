@@ -1,6 +1,12 @@
 import { addAbortSignal, type Readable } from 'node:stream';
 import { mapAll } from '../support/concurrency.js';
-import { ObjectNotFoundError, ObjectTooShortError, type ObjectInfo, type StoredObject } from './object-store.js';
+import {
+  ObjectNotFoundError,
+  ObjectTooLargeError,
+  ObjectTooShortError,
+  type ObjectInfo,
+  type StoredObject,
+} from './object-store.js';
 import { failedWith } from './request-error.js';
 import type { Attempt, Requests } from './requests.js';
 
@@ -47,14 +53,11 @@ export abstract class RemoteStore<BackendRequests extends Requests> {
   protected abstract sendDelete(key: string, attempt: Attempt): Promise<unknown>;
   protected abstract pages(prefix: string, by: ListBy): AsyncIterable<ListingPage>;
 
-  get(key: string): Promise<StoredObject | undefined> {
+  get(key: string, maxBytes = Infinity): Promise<StoredObject | undefined> {
     return this.unlessAbsent(
       this.requests.run('GET', key, async (attempt) => {
         const reply = await this.sendGet(key, attempt);
-        const chunks: Buffer[] = [];
-        await readBody(reply, attempt, (chunk) => chunks.push(chunk));
-        const bytes = Buffer.concat(chunks);
-        if (bytes.length !== (reply.contentLength ?? bytes.length)) throw new Error('the body was cut off');
+        const bytes = await readWholeBody(key, reply, attempt, maxBytes);
         const { modifiedAt, version } = await reply.describe(bytes.length);
         return { bytes, modifiedAt, version };
       }),
@@ -142,6 +145,24 @@ export async function readBody({ body }: Download, attempt: Attempt, take: (chun
     attempt.noteProgress();
     take(chunk as Buffer);
   }
+}
+
+/** Goes by the stated length first, and counts as well, since a reply may state none. */
+async function readWholeBody(key: string, reply: Download, attempt: Attempt, maxBytes: number): Promise<Buffer> {
+  const { contentLength } = reply;
+  if (contentLength !== undefined && contentLength > maxBytes) {
+    reply.body.destroy();
+    throw new ObjectTooLargeError(await reply.describe(contentLength), maxBytes);
+  }
+  const chunks: Buffer[] = [];
+  let size = 0;
+  await readBody(reply, attempt, (chunk) => {
+    size += chunk.length;
+    if (size > maxBytes) throw new ObjectTooLargeError({ key, size }, maxBytes);
+    chunks.push(chunk);
+  });
+  if (size !== (contentLength ?? size)) throw new Error('the body was cut off');
+  return Buffer.concat(chunks);
 }
 
 export function versionOf(etag: string | undefined): string {

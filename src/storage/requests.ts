@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RequestLimits, RetrySettings } from '../config/settings.js';
 import { metrics } from '../support/metrics.js';
-import { DeleteLockedError, ObjectTooShortError, StoreFullError } from './object-store.js';
+import { DeleteLockedError, ObjectTooLargeError, ObjectTooShortError, StoreFullError } from './object-store.js';
 import { RateLimit } from './rate-limit.js';
 import { describeFailure, type Failure, isLocked, isOutOfSpace, mayPass, StoreRequestError } from './request-error.js';
 
@@ -75,7 +75,7 @@ export class Requests {
         return result;
       } catch (error) {
         options.signal?.throwIfAborted();
-        if (error instanceof ObjectTooShortError) throw error;
+        if (error instanceof ObjectTooShortError || error instanceof ObjectTooLargeError) throw error;
         const failure = this.explain(error);
         // As in Tempo, a request with no reply counts as a server's error.
         record({ status_code: failure.status ?? 500 });

@@ -3,7 +3,13 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
-import { listAll, ObjectNotFoundError, ObjectTooShortError, type ObjectStore } from '../../src/storage/object-store.js';
+import {
+  listAll,
+  ObjectNotFoundError,
+  ObjectTooLargeError,
+  ObjectTooShortError,
+  type ObjectStore,
+} from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
 import { MemoryStore } from '../support/memory-store.js';
 import { settingsOf, startEmulators } from '../support/emulators.js';
@@ -58,6 +64,16 @@ for (const { name, open, expiresUploads } of backends) {
       const [listed] = await listAll(store, 't/');
       expect(listed).toMatchObject({ key: 't/key', size: 5, version });
       expect(Math.abs(listed.modifiedAt - (await store.get('t/key'))!.modifiedAt)).toBeLessThan(1000);
+    });
+
+    test('an object is read up to a limit, and refused beyond it', async () => {
+      const version = await put('t/key', '0123456789');
+      const { bytes, modifiedAt } = (await store.get('t/key', 10))!;
+      expect(bytes.length).toBe(10);
+      const error: unknown = await store.get('t/key', 9).catch((error: unknown) => error);
+      expect(error).toBeInstanceOf(ObjectTooLargeError);
+      expect(error).toMatchObject({ key: 't/key', size: 10, limit: 9, version, modifiedAt });
+      expect(await store.get('t/none', 0)).toBeUndefined();
     });
 
     test('an empty object exists', async () => {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import {
   ObjectNotFoundError,
+  ObjectTooLargeError,
   ObjectTooShortError,
   type ObjectInfo,
   type ObjectStore,
@@ -58,9 +59,10 @@ export class MemoryStore implements ObjectStore {
     return [...this.objects.keys()].filter((key) => key.startsWith(prefix)).sort();
   }
 
-  get(key: string) {
+  get(key: string, maxBytes = Infinity) {
     return this.request('get', key, () => {
       const object = this.objects.get(key);
+      if (object && object.bytes.length > maxBytes) throw new ObjectTooLargeError(this.infoOf(key), maxBytes);
       return object && { ...object, bytes: object.bytes.slice() };
     });
   }
