@@ -79,6 +79,11 @@ export const metrics = {
   bytesMade: counter('tamp_compaction_output_bytes_total', 'Bytes of their outputs.', 'tenant'),
   lastSuccessAt: gauge('tamp_last_success_timestamp_seconds', 'When a job last succeeded.', ...BY_JOB),
   blocksQuarantined: counter('tamp_blocks_quarantined_total', 'Blocks that this process put in quarantine.', 'tenant'),
+  blocksRevived: counter('tamp_blocks_revived_total', 'Retired blocks that came back unaided.', 'tenant', 'reason'),
+  deletesWithheld: gauge('tamp_deletes_withheld', 'Retired blocks kept because a successor is not whole.', 'tenant'),
+  retentionHeld: gauge('tamp_retention_held', '1 while deletes wait because the retention fell.', 'tenant'),
+  settingsDiffer: gauge('tamp_settings_differ', "1 while this process's settings would destroy more than the cycle's."),
+  workflowsReplaced: counter('tamp_workflows_replaced_total', 'Workflows ended because their tasks failed.', 'type'),
   otherCompactorSeenAt: gauge(
     'tamp_other_compactor_last_seen_timestamp_seconds',
     'When a compactor other than Tamp last retired a block of the tenant.',
