@@ -2,10 +2,11 @@ import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { link, mkdir, open, rename, unlink, type FileHandle } from 'node:fs/promises';
 import { constants } from 'node:os';
-import { dirname, join, relative, sep } from 'node:path';
+import { dirname } from 'node:path';
 import { unescape } from 'node:querystring';
 import { messageOf } from '../support/errors.js';
 import { inBackground } from '../support/settle.js';
+import { type FolderRoot, hasCode, syncFolder, unlessMissing } from './folder-root.js';
 import { StoreFullError, type UnfinishedUpload, type Upload } from './object-store.js';
 
 const STAGED_PREFIX = '.tamp-upload-';
@@ -16,35 +17,9 @@ const PLACING_ATTEMPTS = 10;
 /** A large file goes to disk as it is written, which leaves little to wait for at its end, and few dirty pages. */
 const BYTES_BETWEEN_SYNCS = 2 ** 22;
 
-export function hasCode(error: unknown, ...codes: string[]): boolean {
-  return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
-}
-
 /** Node has no name for EDQUOT, and gives only its number. */
 function isOutOfSpace(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT') || (error as NodeJS.ErrnoException).errno === -constants.errno.EDQUOT;
-}
-
-export async function unlessMissing<T>(operation: Promise<T>): Promise<T | undefined> {
-  try {
-    return await operation;
-  } catch (error) {
-    if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
-    throw error;
-  }
-}
-
-/** Makes the creation or removal of a folder's entries survive a power cut, where the file system can. */
-export async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const folder = await open(path);
-  try {
-    await folder.sync();
-  } catch (error) {
-    if (!hasCode(error, 'EINVAL', 'ENOTSUP')) throw error;
-  } finally {
-    await folder.close();
-  }
 }
 
 /** Leaves the inode out, which two mounts of one share may number differently. */
@@ -73,6 +48,7 @@ export function parseStagedName(name: string): UnfinishedUpload | undefined {
  * looks only at folders, so that a crash leaves nothing inside a tenant or a block.
  */
 export class StagedFile implements Upload {
+  private readonly path: string;
   private readonly stagedPath: string;
   private handle?: Promise<FileHandle>;
   private ended = false;
@@ -81,10 +57,11 @@ export class StagedFile implements Upload {
   private syncing = Promise.resolve();
 
   constructor(
-    private readonly root: string,
-    private readonly path: string,
+    private readonly root: FolderRoot,
+    private readonly key: string,
   ) {
-    this.stagedPath = join(root, stagedName(relative(root, path).replaceAll(sep, '/')));
+    this.path = root.pathOf(key);
+    this.stagedPath = root.pathOf(stagedName(key));
   }
 
   async write(bytes: Uint8Array): Promise<void> {
@@ -136,13 +113,13 @@ export class StagedFile implements Upload {
     try {
       return await step();
     } catch (error) {
-      throw isOutOfSpace(error) ? new StoreFullError(this.root, messageOf(error)) : error;
+      throw isOutOfSpace(error) ? new StoreFullError(this.root.path, messageOf(error)) : error;
     }
   }
 
   private async open(): Promise<FileHandle> {
     if (this.ended) throw new Error(`the upload of ${this.path} has ended`);
-    this.handle ??= mkdir(this.root, { recursive: true }).then(() => open(this.stagedPath, 'wx'));
+    this.handle ??= mkdir(this.root.path, { recursive: true }).then(() => open(this.stagedPath, 'wx'));
     return this.handle;
   }
 
@@ -160,7 +137,7 @@ export class StagedFile implements Upload {
   private async place(move: (from: string, to: string) => Promise<void>): Promise<void> {
     for (let attempt = 1; ; attempt++) {
       try {
-        await this.makeFolder();
+        await this.root.makeWayTo(this.key);
         await move(this.stagedPath, this.path);
         break;
       } catch (error) {
@@ -169,12 +146,5 @@ export class StagedFile implements Upload {
       }
     }
     await unlessMissing(syncFolder(dirname(this.path)));
-  }
-
-  private async makeFolder(): Promise<void> {
-    const folder = dirname(this.path);
-    const topmostCreated = await mkdir(folder, { recursive: true });
-    if (topmostCreated === undefined) return;
-    for (let path = folder; path.length >= topmostCreated.length; path = dirname(path)) await syncFolder(dirname(path));
   }
 }

@@ -1,21 +1,16 @@
 import type { Stats } from 'node:fs';
-import { type FileHandle, open, readdir, rmdir, stat, unlink } from 'node:fs/promises';
+import { type FileHandle, lstat, readdir, rmdir, unlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { isStagedFile, parseStagedName, StagedFile, versionOf } from './folder-files.js';
+import { FolderRoot, hasCode, syncFolder, unlessMissing } from './folder-root.js';
 import {
-  hasCode,
-  isStagedFile,
-  parseStagedName,
-  StagedFile,
-  syncFolder,
-  unlessMissing,
-  versionOf,
-} from './folder-files.js';
-import {
+  LinkError,
   ObjectNotFoundError,
   ObjectTooLargeError,
   ObjectTooShortError,
   type ObjectInfo,
   type ObjectStore,
+  type OnLink,
   type StoredObject,
   type UnfinishedUpload,
   type Upload,
@@ -26,24 +21,25 @@ const FOLDERS_PER_PAGE = 64;
 interface FolderContents {
   objects: ObjectInfo[];
   folders: string[];
+  links: string[];
 }
 
-/** Tempo's `local` backend. Writing creates the root folder; listing demands it, as it may be a lost mount. */
+/** Tempo's `local` backend. Its root may be a link, and must exist: one that is missing may be a lost mount. */
 export class FolderStore implements ObjectStore {
   /** The absolute path of the root folder. */
   readonly url: string;
+  private readonly root: FolderRoot;
 
   constructor(root: string) {
     this.url = resolve(root);
+    this.root = new FolderRoot(this.url);
   }
 
   async get(key: string, maxBytes = Infinity): Promise<StoredObject | undefined> {
-    const file = await unlessMissing(open(this.pathOf(key)));
+    const file = await this.root.open(key);
     if (!file) return undefined;
     try {
-      const stats = await file.stat();
-      if (!stats.isFile()) return undefined;
-      const info = infoOf(key, stats);
+      const info = infoOf(key, await file.stat());
       if (info.size > maxBytes) throw new ObjectTooLargeError(info, maxBytes);
       // No more than was measured, since another program may be appending to the file.
       const bytes = Buffer.allocUnsafeSlow(info.size);
@@ -55,12 +51,12 @@ export class FolderStore implements ObjectStore {
   }
 
   async head(key: string): Promise<ObjectInfo | undefined> {
-    const stats = await unlessMissing(stat(this.pathOf(key)));
+    const stats = await this.root.stat(key);
     return stats?.isFile() ? infoOf(key, stats) : undefined;
   }
 
   async readInto(key: string, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<void> {
-    const file = await unlessMissing(open(this.pathOf(key)));
+    const file = await this.root.open(key);
     if (!file) throw new ObjectNotFoundError(key);
     try {
       const filled = await fill(file, offset, target, signal);
@@ -70,8 +66,8 @@ export class FolderStore implements ObjectStore {
     }
   }
 
-  async openLocalFile(key: string): Promise<FileHandle | undefined> {
-    return unlessMissing(open(this.pathOf(key)));
+  openLocalFile(key: string): Promise<FileHandle | undefined> {
+    return this.root.open(key);
   }
 
   async put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
@@ -102,8 +98,10 @@ export class FolderStore implements ObjectStore {
     return this.stage(key);
   }
 
+  /** A link among the keys stops it before anything is deleted. */
   async delete(keys: string[]): Promise<void> {
-    const paths = keys.map((key) => this.pathOf(key));
+    for (const key of keys) await this.root.stat(key);
+    const paths = keys.map((key) => this.root.pathOf(key));
     for (const path of paths) await unlessMissing(unlink(path));
     for (const folder of new Set(paths.map((path) => dirname(path)))) {
       await unlessMissing(syncFolder(folder));
@@ -111,64 +109,68 @@ export class FolderStore implements ObjectStore {
     }
   }
 
-  async *list(prefix: string): AsyncIterable<ObjectInfo[]> {
-    await this.requireRoot();
+  async *list(prefix: string, onLink?: OnLink): AsyncIterable<ObjectInfo[]> {
+    await this.requireWayTo(prefix);
     const pending = [prefix];
     while (pending.length > 0) {
       const page = await Promise.all(pending.splice(-FOLDERS_PER_PAGE).map((next) => this.readFolder(next)));
+      for (const key of page.flatMap(({ links }) => links)) {
+        if (!onLink) throw new LinkError(this.url, key);
+        onLink(key);
+      }
       for (const { folders } of page) for (const found of folders) pending.push(found);
       yield page.flatMap(({ objects }) => objects);
     }
-    await this.requireRoot();
+    await this.requireWayTo(prefix);
   }
 
   async listFolders(folder: string): Promise<string[]> {
-    await this.requireRoot();
+    await this.requireWayTo(folder);
     const { folders } = await this.readFolder(folder);
     return folders.map((found) => found.slice(folder.length, -1)).sort();
   }
 
-  async listRootFiles(): Promise<ObjectInfo[]> {
-    await this.requireRoot();
-    return (await this.readFolder('')).objects;
+  async listRootFiles(onLink?: OnLink): Promise<ObjectInfo[]> {
+    await this.root.require();
+    const { objects, links } = await this.readFolder('');
+    for (const key of links) onLink?.(key);
+    return objects;
   }
 
   async listUploads(prefix: string): Promise<UnfinishedUpload[]> {
-    await this.requireRoot();
-    const uploads = (await readdir(this.url)).flatMap((name) => parseStagedName(name) ?? []);
-    return uploads.filter(({ key }) => key.startsWith(prefix));
+    await this.root.require();
+    const files = (await readdir(this.url, { withFileTypes: true })).filter((entry) => entry.isFile());
+    return files.flatMap(({ name }) => parseStagedName(name) ?? []).filter(({ key }) => key.startsWith(prefix));
   }
 
   async abortUpload({ id }: UnfinishedUpload): Promise<void> {
     if (!parseStagedName(id)) throw new Error(`${id} is not an upload`);
-    await unlessMissing(unlink(this.pathOf(id)));
+    if (await this.root.stat(id)) await unlessMissing(unlink(this.root.pathOf(id)));
   }
 
   private stage(key: string): StagedFile {
-    return new StagedFile(this.url, this.pathOf(key));
+    return new StagedFile(this.root, key);
   }
 
-  private pathOf(key: string): string {
-    if (key.split('/').includes('..')) throw new Error(`the key ${key} points outside ${this.url}`);
-    return join(this.url, key);
-  }
-
-  private async requireRoot(): Promise<void> {
-    const stats = await unlessMissing(stat(this.url));
-    if (!stats?.isDirectory()) throw new Error(`the bucket folder ${this.url} does not exist`);
+  /** Throws unless the root exists, and no link leads from it to the folder that `prefix` is in. */
+  private async requireWayTo(prefix: string): Promise<void> {
+    await this.root.require();
+    await this.root.stat(folderOf(prefix));
   }
 
   /** The entries of one folder that match `prefix`. Whatever is deleted while we look is left out. */
   private async readFolder(prefix: string): Promise<FolderContents> {
-    const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
+    const folder = folderOf(prefix);
     const nameStart = prefix.slice(folder.length);
-    const path = this.pathOf(folder);
-    const contents: FolderContents = { objects: [], folders: [] };
+    const path = this.root.pathOf(folder);
+    const contents: FolderContents = { objects: [], folders: [], links: [] };
     for (const entry of (await unlessMissing(readdir(path, { withFileTypes: true }))) ?? []) {
       if (!entry.name.startsWith(nameStart) || (folder === '' && isStagedFile(entry.name))) continue;
-      const stats = entry.isDirectory() ? undefined : await unlessMissing(stat(join(path, entry.name)));
-      if (stats?.isFile()) contents.objects.push(infoOf(folder + entry.name, stats));
-      else if ((stats ?? entry).isDirectory()) contents.folders.push(`${folder}${entry.name}/`);
+      const key = folder + entry.name;
+      const stats = entry.isDirectory() ? undefined : await unlessMissing(lstat(join(path, entry.name)));
+      if (stats?.isFile()) contents.objects.push(infoOf(key, stats));
+      else if (stats?.isSymbolicLink()) contents.links.push(key);
+      else if ((stats ?? entry).isDirectory()) contents.folders.push(`${key}/`);
     }
     return contents;
   }
@@ -195,6 +197,10 @@ async function fill(file: FileHandle, offset: number, target: Uint8Array, signal
     filled += bytesRead;
   }
   return filled;
+}
+
+function folderOf(prefix: string): string {
+  return prefix.slice(0, prefix.lastIndexOf('/') + 1);
 }
 
 function infoOf(key: string, stats: Stats): ObjectInfo {

@@ -46,9 +46,13 @@ export interface DeletionRules {
   softDeleteDays?: number;
 }
 
+/** Hears of a symbolic link that a listing passes over. The key has no slash at its end, whatever the link leads to. */
+export type OnLink = (key: string) => void;
+
 /**
  * Keys are slash-separated and relative to the configured prefix. Only a definite "no such key" counts as
- * absence: every other failure throws, so that a hiccup is never taken for a deleted object.
+ * absence: every other failure throws, so that a hiccup is never taken for a deleted object. For the
+ * same reason a key that is a symbolic link, or lies below one, throws `LinkError` in every call.
  */
 export interface ObjectStore {
   /** Where the store is, such as `s3://traces/eu`. Never holds a secret. */
@@ -76,12 +80,13 @@ export interface ObjectStore {
   /**
    * Every object whose key starts with `prefix`, a page at a time and in any order. Throws if it cannot finish.
    * It is no snapshot: only an object that exists from start to end is sure to appear.
+   * Without `onLink` it throws at a link, since its caller would take what it found for all that is there.
    */
-  list(prefix: string): AsyncIterable<ObjectInfo[]>;
-  /** The names of the folders directly below a folder (`''` or ending in a slash). */
+  list(prefix: string, onLink?: OnLink): AsyncIterable<ObjectInfo[]>;
+  /** The names of the folders directly below a folder (`''` or ending in a slash). A link is no folder. */
   listFolders(folder: string): Promise<string[]>;
-  /** The objects that are in no folder. */
-  listRootFiles(): Promise<ObjectInfo[]>;
+  /** The objects that are in no folder. Links are passed over. */
+  listRootFiles(onLink?: OnLink): Promise<ObjectInfo[]>;
 
   /** Those of any writer, Tempo included, whose key starts with `prefix`. Empty where the store expires them itself. */
   listUploads(prefix: string): Promise<UnfinishedUpload[]>;
@@ -93,9 +98,9 @@ export interface ObjectStore {
 }
 
 /** For listings that are known to be short. */
-export async function listAll(store: ObjectStore, prefix: string): Promise<ObjectInfo[]> {
+export async function listAll(store: ObjectStore, prefix: string, onLink?: OnLink): Promise<ObjectInfo[]> {
   const pages: ObjectInfo[][] = [];
-  for await (const page of store.list(prefix)) pages.push(page);
+  for await (const page of store.list(prefix, onLink)) pages.push(page);
   return pages.flat();
 }
 
@@ -135,6 +140,18 @@ export class ObjectTooLargeError extends Error {
     this.size = size;
     this.version = version;
     this.modifiedAt = modifiedAt;
+  }
+}
+
+/** Nothing is known of what lies behind the link, so the object is neither absent nor damaged. */
+export class LinkError extends Error {
+  override readonly name = 'LinkError';
+  constructor(
+    storeUrl: string,
+    /** Of the link itself. */
+    readonly key: string,
+  ) {
+    super(`${storeUrl}/${key} is a symbolic link, and Tamp follows none below the root`);
   }
 }
 

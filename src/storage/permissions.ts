@@ -1,5 +1,5 @@
 import type { S3Settings, StorageSettings } from '../config/settings.js';
-import { hasCode } from './folder-files.js';
+import { hasCode } from './folder-root.js';
 import { failedWith } from './request-error.js';
 
 /** For each operation, what it takes on S3, on GCS and on Azure. */

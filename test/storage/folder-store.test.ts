@@ -1,7 +1,7 @@
-import { mkdtemp, open, readdir, rm } from 'node:fs/promises';
+import { lstat, mkdir, mkdtemp, open, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { FolderStore } from '../../src/storage/folder-store.js';
 import { listAll, StoreFullError } from '../../src/storage/object-store.js';
 import { mergeAndVerify } from '../support/local-merger.js';
@@ -94,4 +94,69 @@ test('a key too long for a staged name is still written', async () => {
   const key = `${'*'.repeat(150)}/${'b'.repeat(100)}/data`;
   await upload(store, key, Buffer.from('x'));
   expect(await store.head(key)).toMatchObject({ size: 1 });
+});
+
+describe('links', () => {
+  const bytes = Buffer.from('new');
+  const treeOf = async (folder: string) => (await readdir(folder, { recursive: true })).sort();
+
+  /** A bucket in which `link` leads to the same place in another, and `t/kept` is a real file unless `t` is the link. */
+  async function bucketWithLink(link: string, leadsTo: 'outside' | 'itself' | 'nothing') {
+    const [inside, outside] = [join(root, 'inside'), join(root, 'outside')];
+    for (const folder of [outside, inside]) await mkdir(join(folder, 't/b'), { recursive: true });
+    for (const file of [join(outside, 't/b/file'), join(inside, 't/kept')]) await writeFile(file, 'old');
+    await rm(join(inside, link), { recursive: true, force: true });
+    const targets = { outside: join(outside, link), itself: join(inside, link), nothing: join(outside, 'none') };
+    await symlink(targets[leadsTo], join(inside, link));
+    return { store: new FolderStore(inside), inside, outside };
+  }
+
+  const places = ['t', 't/b', 't/b/file'];
+  const cases = places.flatMap((link) => (['outside', 'itself', 'nothing'] as const).map((to) => [link, to] as const));
+
+  test.each(cases)('no call goes through %s when it leads to %s', async (link, leadsTo) => {
+    const { store, inside, outside } = await bucketWithLink(link, leadsTo);
+    const key = 't/b/file';
+    const calls = [
+      () => store.get(key, 100),
+      () => store.head(key),
+      () => store.readInto(key, 0, Buffer.alloc(1)),
+      () => store.openLocalFile(key),
+      () => store.put(key, bytes),
+      () => store.putIfAbsent(key, bytes),
+      () => upload(store, key, bytes),
+      () => store.delete(['t/kept', key]),
+      () => listAll(store, ''),
+      () => listAll(store, 't/b/'),
+    ];
+    for (const call of calls) await expect(call()).rejects.toMatchObject({ name: 'LinkError', key: link });
+
+    expect(await treeOf(outside)).toEqual(['t', 't/b', 't/b/file']);
+    expect(await readFile(join(outside, key), 'utf8')).toBe('old');
+    expect((await lstat(join(inside, link))).isSymbolicLink()).toBe(true);
+    expect(await readdir(inside)).toEqual(['t']);
+
+    const links: string[] = [];
+    const objects = await listAll(store, '', (each) => links.push(each));
+    expect([objects.map((object) => object.key), links]).toEqual([link === 't' ? [] : ['t/kept'], [link]]);
+  });
+
+  test('one in the root is neither a folder nor a file', async () => {
+    const { store } = await bucketWithLink('t', 'outside');
+    const links: string[] = [];
+    expect(await store.listFolders('')).toEqual([]);
+    expect(await store.listRootFiles((key) => links.push(key))).toEqual([]);
+    expect(links).toEqual(['t']);
+    await expect(store.listFolders('t/')).rejects.toThrow('t is a symbolic link');
+  });
+
+  test('the root may be one', async () => {
+    await mkdir(join(root, 'real'));
+    await symlink('real', join(root, 'bucket'));
+    const store = new FolderStore(join(root, 'bucket'));
+    await store.put('t/b/file', bytes);
+    expect(await listAll(store, '')).toMatchObject([{ key: 't/b/file' }]);
+    await store.delete(['t/b/file']);
+    expect(await readdir(join(root, 'bucket'))).toEqual([]);
+  });
 });
