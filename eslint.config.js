@@ -34,7 +34,7 @@ function forbiddenImports(layer, position) {
   }
   if (layer === 'workflows') {
     patterns.push({
-      regex: `^(?!\\./|${WORKFLOW_PACKAGES})`,
+      regex: `^(?!\\./|\\.\\./support/printable\\.js$|${WORKFLOW_PACKAGES})`,
       allowTypeImports: true,
       message: 'Workflow code does no I/O: import only types from outside this folder.',
     });

@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
 import { UsageError } from '../support/errors.js';
+import { type Lines, printAside, printPrompt } from './output.js';
 import { addTemporalOptions } from './serve.js';
 import { addSettingsOptions, type SettingsOptions } from './settings-options.js';
 
@@ -23,11 +24,11 @@ export function addErrandOptions(command: Command): Command {
 }
 
 /** Shows what is about to happen, on standard error, and throws unless the answer is `word` (or "y" for "yes"). */
-export async function confirm({ yes }: ErrandFlags, preview: string, word = 'yes'): Promise<void> {
+export async function confirm({ yes }: ErrandFlags, preview: Lines, word = 'yes'): Promise<void> {
   if (yes) return;
-  process.stderr.write(`${preview}\nType ${word} to go ahead: `);
+  printPrompt([preview, `Type ${word} to go ahead: `]);
   const answer = await readLine();
-  if (!process.stdin.isTTY || answer === undefined) process.stderr.write('\n');
+  if (!process.stdin.isTTY || answer === undefined) printAside('');
   if (answer === undefined) throw new UsageError('Nothing was changed: there was no answer. In a script, give --yes.');
   if (answer !== word && !(word === 'yes' && /^y(es)?$/i.test(answer))) throw new Error('Nothing was changed.');
 }

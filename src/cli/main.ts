@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { messageOf, UsageError } from '../support/errors.js';
+import { linesOf, UsageError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
-import { EXIT_BAD_USAGE, EXIT_FAILED } from './output.js';
+import { EXIT_BAD_USAGE, EXIT_FAILED, printAside } from './output.js';
 import { splitTempoFlags, type TempoFlags } from './settings-options.js';
 
 type Register = (program: Command, tempoFlags: TempoFlags) => void;
@@ -37,6 +37,7 @@ async function buildProgram(commandName: string | undefined, tempoFlags: TempoFl
   const program = new Command('tamp')
     .description('Compacts a Grafana Tempo bucket, keeps its tenant indexes and enforces its retention.')
     .version(VERSION)
+    .configureOutput({ outputError: (text) => printAside(text.trimEnd().split(/\n(?=\(Did you mean)/)) })
     .showHelpAfterError('(add --help for usage and an example)')
     .addHelpText('after', '\nExamples:\n  tamp demo\n  tamp plan --config tempo.yaml\n  tamp run --config tempo.yaml')
     .exitOverride();
@@ -49,8 +50,14 @@ function reportFailure(error: unknown): number {
   // Commander has already printed its own errors, the help and the version.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_BAD_USAGE;
   const wantsStack = process.env.TAMP_LOG_LEVEL === 'debug' && error instanceof Error;
-  process.stderr.write(`tamp: ${wantsStack ? error.stack : messageOf(error)}\n`);
+  const [first, ...rest] = linesOf(error);
+  printAside([`tamp: ${first}`, rest, wantsStack ? framesOf(error) : []]);
   return error instanceof UsageError ? EXIT_BAD_USAGE : EXIT_FAILED;
+}
+
+/** A stack begins with the message, which may hold newlines of its own. */
+function framesOf({ stack = '', message }: Error): string[] {
+  return stack.replace(message, '').split('\n').slice(1);
 }
 
 // A reader such as `head` may close the pipe before the answer ends.

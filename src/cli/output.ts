@@ -1,24 +1,37 @@
 import Table from 'cli-table3';
+import { flatten, type Lines, printable, printableJson } from '../support/printable.js';
+
+export type { Lines };
 
 export const EXIT_FAILED = 1;
 export const EXIT_BAD_USAGE = 2;
 
-export function print(text: string): void {
-  process.stdout.write(`${text}\n`);
+export function print(text: Lines): void {
+  process.stdout.write(`${printable(flatten(text).map((line) => line.split('\n')))}\n`);
+}
+
+/** For what is not the command's answer, and so goes to standard error. */
+export function printAside(text: Lines): void {
+  process.stderr.write(`${printable(flatten(text).map((line) => line.split('\n')))}\n`);
+}
+
+/** Leaves the cursor after the question, on standard error. */
+export function printPrompt(text: Lines): void {
+  process.stderr.write(printable(flatten(text).map((line) => line.split('\n'))));
 }
 
 export function printJson(value: unknown): void {
-  print(JSON.stringify(value, null, 2));
+  process.stdout.write(`${printableJson(JSON.stringify(value, null, 2))}\n`);
 }
 
 /** The columns whose heading is in `rightAligned` are set flush right, as numbers should be. */
-export function formatTable(head: string[], rows: string[][], rightAligned: string[] = []): string {
+export function formatTable(head: string[], rows: Lines[][], rightAligned: string[] = []): string {
   const table = new Table({
     head,
     colAligns: head.map((heading) => (rightAligned.includes(heading) ? 'right' : 'left')),
     style: { head: [], border: [], compact: true },
   });
-  for (const row of rows) table.push(row);
+  for (const row of rows) table.push(row.map((cell) => printable(flatten(cell).map((line) => line.split('\n')))));
   return table.toString();
 }
 

@@ -1,3 +1,5 @@
+import { printable } from '../support/printable.js';
+
 const BAR_WIDTH = 20;
 const CLEAR_LINE = '\r\x1b[K';
 
@@ -15,7 +17,8 @@ export function startProgressBar(label: string): ProgressBar {
   const { stderr } = process;
   let shown = '';
   const show = (line: string): void => {
-    if (stderr.isTTY && (line || shown)) stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1));
+    if (stderr.isTTY && (line || shown))
+      stderr.write(CLEAR_LINE + printable(line).slice(0, (stderr.columns || 80) - 1));
     shown = line;
   };
   return {

@@ -1,4 +1,5 @@
 import { pino, type DestinationStream, type Logger } from 'pino';
+import { printable, printableJson } from './printable.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'silent'];
 
@@ -15,13 +16,14 @@ function formatForPeople(json: string): string {
     const isPlainWord = typeof value === 'string' && /^[\w.:/@-]+$/.test(value);
     return ` ${key}=${isPlainWord ? value : JSON.stringify(value)}`;
   });
-  return `${time.slice(11, 19)} ${level.toUpperCase().padEnd(5)} ${msg}${pairs.join('')}\n`;
+  return `${printable(`${time.slice(11, 19)} ${level.toUpperCase().padEnd(5)} ${msg}${pairs.join('')}`)}\n`;
 }
 
 function standardError(format: string): DestinationStream {
   // On a terminal a progress bar may hold the line. It draws itself again below the record.
   const clearLine = process.stderr.isTTY ? '\r\x1b[K' : '';
-  return { write: (json) => process.stderr.write(clearLine + (format === 'json' ? json : formatForPeople(json))) };
+  const formatRecord = format === 'json' ? printableJson : formatForPeople;
+  return { write: (json) => process.stderr.write(clearLine + formatRecord(json)) };
 }
 
 /** Logs go to standard error, so that standard output holds only a command's answer. */
