@@ -105,7 +105,7 @@ async function playSeed(seed: number, trace: string[]) {
     for (; !hasEnded; await scheduler.sleep(random.pick(PAUSES))) await rig.compact(bucket);
   };
   for (const story of [ingest, compact]) story().catch((error) => failures.push(error));
-  await scheduler.run(() => undefined);
+  await scheduler.run();
   if (failures.length > 0) throw failures[0];
   expect(hasEnded).toBe(true);
 

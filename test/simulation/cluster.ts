@@ -4,33 +4,47 @@ import type { Dependencies } from '../../src/activities/dependencies.js';
 import { createControlActivities, createMergeActivities } from '../../src/activities/index.js';
 import type { BucketMemory } from '../../src/bucket/bucket.js';
 import type { Settings } from '../../src/config/settings.js';
-import type { Merger } from '../../src/merge/types.js';
-import { isWrite, TENANT } from '../bucket/test-bucket.js';
+import type { StoredObject } from '../../src/storage/object-store.js';
+import { isWrite } from '../bucket/test-bucket.js';
 import type { MemoryStore, StoreCall } from '../support/memory-store.js';
 import type { Seeded } from '../support/seeded.js';
 import { type FaultSource, NO_FAULTS } from './faults.js';
-import type { Moment } from './promises.js';
-import type { Scheduler } from './scheduler.js';
+import type { ModelData } from './model-data.js';
+import type { Moment, Scheduler } from './scheduler.js';
 
 const HEARTBEAT_TIMEOUT_MS = 20_000;
 const RETRY_DELAY_MS = 1000;
+const NEVER_CANCELLED = new AbortController().signal;
 
 export class InjectedError extends Error {}
 
-interface Process {
+/** A story may change its clock and its settings at any time. */
+export interface Process {
+  /** Of its clock against the store's, which tells the true time. */
   skewMs: number;
+  settings: Settings;
   memory: BucketMemory;
   /** Counts its crashes. */
   life: number;
 }
 
 /** One piece of work on one process. */
-interface Attempt {
+export interface Attempt {
   process: Process;
   life: number;
   name: string;
+  began: Moment;
+  /** Those of its process when it began. */
+  settings: Settings;
+  /** When it first listed a tenant. */
   listed?: Moment;
   timeOut(): void;
+}
+
+/** A request that has just changed the bucket, or would have but for the object's state. */
+export interface Write extends StoreCall {
+  attempt: Attempt;
+  before?: StoredObject;
 }
 
 interface Parts {
@@ -38,24 +52,24 @@ interface Parts {
   scheduler: Scheduler;
   store: MemoryStore;
   settings: Settings;
-  merger: Pick<Merger, 'merge' | 'verify' | 'split' | 'verifySplit'>;
+  merger: ModelData;
   skews: number[];
-  onWrite(call: StoreCall, listed?: Moment): void;
+  onWrite(write: Write): void;
   onActivityError(error: unknown): void;
-  trace(line: string): void;
+  trace?(line: string): void;
 }
 
 /** Worker processes and what Temporal does for them: it retries, times out, and may forget everything. */
 export class Cluster {
   faults: FaultSource = NO_FAULTS;
   activityContext: unknown;
-  private readonly processes: Process[];
+  readonly processes: Process[];
   /** Counts the losses of workflow state. */
   private epoch = 0;
   private attempts = 0;
 
   constructor(private readonly parts: Parts) {
-    this.processes = parts.skews.map((skewMs) => ({ skewMs, memory: new Map(), life: 0 }));
+    this.processes = parts.skews.map((skewMs) => this.newProcess(skewMs));
   }
 
   /** No workflow ever hears from its activity or timer again. The activities run on. */
@@ -91,13 +105,22 @@ export class Cluster {
   /** For work outside Temporal, such as Tempo's. */
   client(name: string, faults: FaultSource) {
     return this.storeFor(
-      { process: { skewMs: 0, memory: new Map(), life: 0 }, life: 0, name, timeOut: () => {} },
+      this.newAttempt(this.newProcess(0), name, () => {}),
       faults,
     );
   }
 
+  private newProcess(skewMs: number): Process {
+    return { skewMs, settings: this.parts.settings, memory: new Map(), life: 0 };
+  }
+
+  private newAttempt(process: Process, name: string, timeOut: () => void): Attempt {
+    const { life, settings } = process;
+    return { process, life, name, began: this.parts.scheduler.moment, settings, listed: undefined, timeOut };
+  }
+
   private attemptActivity(name: string, args: unknown[], heartbeat: { details?: unknown }) {
-    const { random, scheduler, settings, merger, onActivityError } = this.parts;
+    const { random, scheduler, merger, onActivityError, trace } = this.parts;
     const process = random.pick(this.processes);
     return new Promise((resolve, reject) => {
       let hasTimedOut = false;
@@ -105,10 +128,11 @@ export class Cluster {
         hasTimedOut = true;
         reject(new TimeoutFailure('activity Heartbeat timeout', heartbeat.details, 'HEARTBEAT'));
       };
-      const attempt: Attempt = { process, life: process.life, name: `${name}#${++this.attempts}`, timeOut };
+      const attempt = this.newAttempt(process, `${name}#${++this.attempts}`, timeOut);
+      trace?.(`${attempt.name} begins on process ${this.processes.indexOf(process)}`);
       const dependencies = {
         store: this.storeFor(attempt, (call) => this.faults(call)),
-        settings: { current: () => settings },
+        settings: { current: () => process.settings },
         memory: process.memory,
         clock: () => scheduler.now + process.skewMs,
         merger,
@@ -118,10 +142,10 @@ export class Cluster {
       this.activityContext = {
         info: { heartbeatDetails: heartbeat.details },
         heartbeat: (details: unknown) => void (hasTimedOut || (heartbeat.details = details)),
-        cancellationSignal: new AbortController().signal,
+        cancellationSignal: NEVER_CANCELLED,
       };
-      const activities = { ...createControlActivities(dependencies), ...createMergeActivities(dependencies) };
-      const activity = activities[name as keyof typeof activities] as (...args: unknown[]) => Promise<unknown>;
+      const activity: (...args: unknown[]) => Promise<unknown> =
+        createMergeActivities(dependencies)[name] ?? createControlActivities(dependencies)[name];
       const isAlive = () => attempt.life === process.life;
       const lapse = () => void scheduler.after(HEARTBEAT_TIMEOUT_MS, timeOut);
       activity(...args).then(
@@ -146,15 +170,15 @@ export class Cluster {
     resolve: (result: T) => void,
     reject: (error: unknown) => void,
   ) {
-    const { scheduler, onWrite, trace } = this.parts;
+    const { scheduler, store, onWrite, trace } = this.parts;
     const { process } = attempt;
     if (attempt.life !== process.life) return reject(new InjectedError('the process is dead'));
-    if (call.operation === 'list' && call.key === `${TENANT}/`)
-      attempt.listed ??= { step: scheduler.steps, time: scheduler.now };
+    if (call.operation === 'list' && /^[^/]+\/$/.test(call.key)) attempt.listed ??= scheduler.moment;
     const fault = faults(call);
 
     const land = (reply: (result: T) => void) => {
-      trace(`${attempt.name} ${call.operation} ${call.key}${fault ? ` ${JSON.stringify(fault)}` : ''}`);
+      trace?.(`${attempt.name} ${call.operation} ${call.key}${fault ? ` ${JSON.stringify(fault)}` : ''}`);
+      const write = isWrite(call) && { ...call, attempt, before: store.objects.get(call.key) };
       try {
         if (fault?.kind === 'repeat') perform();
       } catch {
@@ -162,7 +186,7 @@ export class Cluster {
       }
       try {
         reply(perform());
-        if (isWrite(call)) onWrite(call, attempt.listed);
+        if (write) onWrite(write);
       } catch (error) {
         reject(error);
       }

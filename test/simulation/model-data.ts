@@ -13,11 +13,13 @@ import type {
   SplitResult,
   StoredBlock,
 } from '../../src/merge/types.js';
-import type { ObjectStore } from '../../src/storage/object-store.js';
+import type { ObjectStore, StoredObject } from '../../src/storage/object-store.js';
 import { settleAll } from '../../src/support/settle.js';
-import { metaOf } from '../bucket/test-bucket.js';
+import { metaOf, TENANT } from '../bucket/test-bucket.js';
 
-const CONTENT = Buffer.from('PAR1');
+const SIDE_FILE = Buffer.from('PAR1');
+const [SOUND, GARBLED, END] = Buffer.from('+!;');
+export const BLOCK_FILES = ['data.parquet', 'bloom-0', 'index', 'meta.json', 'meta.compacted.json'];
 const NO_COUNTS = {
   tracesIn: 0,
   tracesOut: 0,
@@ -32,23 +34,93 @@ const NO_COUNTS = {
 /** Each span is a trace of its own. */
 export const traceIdOf = (span: number) => span.toString(16).padStart(32, '0');
 
-/** Stands in for Parquet and the merge. A block's spans are numbers kept here, and its files only take up room. */
+/** Bytes of the same length, which only a reader of the data can tell from sound ones. */
+export const garbled = (data: Uint8Array) => Uint8Array.of(GARBLED, ...data.subarray(1));
+export const isGarbled = (data: Uint8Array) => data[0] === GARBLED;
+
+/** A block that anyone has begun to write, and what the store holds of it now. */
+export class ModelBlock {
+  readonly folder: string;
+  private readonly keys: Record<'data' | 'bloom' | 'index' | 'meta' | 'marker', string>;
+
+  constructor(
+    private readonly objects: Map<string, StoredObject>,
+    readonly tenant: string,
+    readonly id: string,
+    readonly spans: number[],
+    readonly origin: 'tempo' | 'merge' | 'copy',
+  ) {
+    this.folder = `${tenant}/${id}/`;
+    const [data, bloom, index, meta, marker] = BLOCK_FILES.map((file) => this.folder + file);
+    this.keys = { data, bloom, index, meta, marker };
+  }
+
+  get data() {
+    return this.objects.get(this.keys.data);
+  }
+
+  get meta() {
+    return this.objects.get(this.keys.meta);
+  }
+
+  get marker() {
+    return this.objects.get(this.keys.marker);
+  }
+
+  get isLive() {
+    return this.meta !== undefined && !this.marker;
+  }
+
+  get hasAllFiles() {
+    return this.objects.has(this.keys.data) && this.objects.has(this.keys.bloom) && this.objects.has(this.keys.index);
+  }
+
+  get hasSoundData() {
+    const bytes = this.data?.bytes;
+    return bytes?.[0] === SOUND && bytes[bytes.length - 1] === END;
+  }
+
+  get hasSoundFiles() {
+    const isSound = (key: string) => this.objects.get(key)?.bytes.length === SIDE_FILE.length;
+    return this.hasSoundData && isSound(this.keys.bloom) && isSound(this.keys.index);
+  }
+}
+
+/** Stands in for Parquet and the merge. A span is a number, and a block's data is the list of them. */
 export class ModelData implements Pick<Merger, 'merge' | 'verify' | 'split' | 'verifySplit'> {
-  readonly blocks = new Map<string, number[]>();
+  readonly blocks = new Map<string, ModelBlock>();
   readonly spanTimes: number[] = [];
+  /** Blocks whose data is garbled from birth. */
   readonly corrupt = new Set<string>();
   /** Healthy blocks whose next read goes wrong. */
   readonly hiccups = new Set<string>();
 
+  constructor(private readonly objects: Map<string, StoredObject>) {}
+
   spansIn(blockIDs: string[]) {
-    return blockIDs.flatMap((id) => this.blocks.get(id)!);
+    const spans: number[] = [];
+    for (const id of blockIDs) spans.push(...this.blocks.get(id)!.spans);
+    return spans;
+  }
+
+  /** The block in whose folder the key lies. One that Tamp has copied byte for byte is known by its data. */
+  blockAt(key: string) {
+    const [tenant, id, file] = key.split('/');
+    const copied = file === 'data.parquet' && !this.blocks.has(id) && this.objects.get(key)?.bytes;
+    if (copied) {
+      const spans = Buffer.from(copied.subarray(1, -1)).toString().split(',').map(Number);
+      this.blocks.set(id, new ModelBlock(this.objects, tenant, id, spans, 'copy'));
+      if (isGarbled(copied)) this.corrupt.add(id);
+    }
+    return this.blocks.get(id);
   }
 
   /** As Tempo does: the meta comes last. */
-  async ingest(store: ObjectStore, blockID: string, time: number) {
+  async ingest(store: ObjectStore, blockID: string, time: number, tenantID = TENANT) {
     const written = new Date(time).toISOString();
-    const meta = metaOf(blockID, { startTime: written, endTime: written });
-    await this.write(store, meta, [this.spanTimes.push(time) - 1, this.spanTimes.push(time) - 1]);
+    const spans = [this.spanTimes.push(time) - 1, this.spanTimes.push(time) - 1];
+    const draft = metaOf(blockID, { tenantID, startTime: written, endTime: written });
+    const meta = await this.write(store, draft, spans, 'tempo');
     await store.put(blockKey(meta, 'meta.json'), serializeMeta(meta));
   }
 
@@ -66,6 +138,7 @@ export class ModelData implements Pick<Merger, 'merge' | 'verify' | 'split' | 'v
 
   async verify(store: ObjectStore, { meta }: MergeResult) {
     await this.read(store, meta);
+    if (!this.blocks.get(meta.blockID)!.hasSoundFiles) throw new BadBlockError(meta.blockID, 'a file is missing');
   }
 
   async split({ inputs, output: { store, blockIDs } }: SplitRequest): Promise<SplitResult> {
@@ -81,7 +154,7 @@ export class ModelData implements Pick<Merger, 'merge' | 'verify' | 'split' | 'v
   }
 
   async findTraces({ store, meta }: StoredBlock, traceIDs: string[]) {
-    if (!(await store.head(blockKey(meta, 'bloom-0')))) throw new BadBlockError(meta.blockID, 'bloom-0 is missing');
+    await this.read(store, meta);
     return this.spansIn([meta.blockID])
       .map(traceIdOf)
       .filter((id) => traceIDs.includes(id));
@@ -97,32 +170,35 @@ export class ModelData implements Pick<Merger, 'merge' | 'verify' | 'split' | 'v
   }
 
   async verifySplit(store: ObjectStore, { outputs }: SplitResult) {
-    for (const { meta } of outputs) await this.read(store, meta);
+    for (const { meta } of outputs) await this.verify(store, { meta, counts: NO_COUNTS });
   }
 
   private async writeOutput(store: BlockSink, blockID: string, inputs: BlockMeta[], spans: number[]) {
     const compactionLevel = Math.max(...inputs.map((meta) => meta.compactionLevel)) + 1;
     const endTime = latest(inputs.map((meta) => meta.endTime));
     const shard = new Set(inputs.map(shardNameOf)).size === 1 ? inputs[0].shard : undefined;
-    const meta = metaOf(blockID, { startTime: endTime, endTime, compactionLevel, shard });
-    await this.write(store, meta, spans);
-    return meta;
+    const { tenantID } = inputs[0];
+    const draft = metaOf(blockID, { tenantID, startTime: endTime, endTime, compactionLevel, shard });
+    return this.write(store, draft, [...new Set(spans)], 'merge');
   }
 
   private async read(store: ObjectStore, meta: BlockMeta) {
+    const { blockID } = meta;
     const data = await store.head(blockKey(meta, 'data.parquet'));
-    if (!data || this.hiccups.delete(meta.blockID)) throw new BadBlockError(meta.blockID, 'data.parquet is missing');
-    if (this.corrupt.has(meta.blockID)) throw new BadBlockError(meta.blockID, 'a page has a wrong checksum');
+    if (!data || this.hiccups.delete(blockID)) throw new BadBlockError(blockID, 'data.parquet is missing');
+    if (!this.blocks.get(blockID)!.hasSoundData) throw new BadBlockError(blockID, 'a page has a wrong checksum');
   }
 
   /** The files land in any order, as the real writer's do. A failure leaves the upload open, as a crash would. */
-  private async write(store: BlockSink, meta: BlockMeta, spans: number[]) {
-    this.blocks.set(meta.blockID, spans);
-    const upload = store.upload(blockKey(meta, 'data.parquet'), CONTENT.length);
-    await upload.write(CONTENT);
+  private async write(store: BlockSink, meta: BlockMeta, spans: number[], origin: ModelBlock['origin']) {
+    this.blocks.set(meta.blockID, new ModelBlock(this.objects, meta.tenantID, meta.blockID, spans, origin));
+    const data = Buffer.from(`${this.corrupt.has(meta.blockID) ? '!' : '+'}${spans};`);
+    const upload = store.upload(blockKey(meta, 'data.parquet'), data.length);
+    await upload.write(data);
     await settleAll<unknown>([
       upload.finish(),
-      ...['bloom-0', 'index'].map((file) => store.put(blockKey(meta, file), CONTENT)),
+      ...['bloom-0', 'index'].map((file) => store.put(blockKey(meta, file), SIDE_FILE)),
     ]);
+    return { ...meta, size: data.length };
   }
 }

@@ -1,20 +1,16 @@
-import './stand-ins.js';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
+import type { Edit } from './bundle.js';
+import { runSeeds } from './run-seeds.js';
+import type { StoryName } from './stories.js';
 
-const ROOT = join(import.meta.dirname, '../..');
 /** The same seeds that the real code passes. */
-const SEEDS = 200;
+const SEEDS = { first: 1, last: 1000 };
 
-interface Bug {
+interface Bug extends Edit {
   name: string;
-  file: string;
-  sound: string;
-  buggy: string;
   breaks: RegExp;
-  /** It shows only when an operator redacts and restores. */
-  steered?: boolean;
+  /** The one whose seeds are tried, if not `random`. */
+  story?: StoryName;
 }
 
 const BUGS: Bug[] = [
@@ -87,7 +83,7 @@ const BUGS: Bug[] = [
     sound: 'if (found.length > 0)',
     buggy: 'if (found.length < 0)',
     breaks: /redacted spans are back/,
-    steered: true,
+    story: 'steered',
   },
   {
     name: 'a restore that leaves no note',
@@ -95,37 +91,16 @@ const BUGS: Bug[] = [
     sound: 'return noteRestored(store, job, block);',
     buggy: 'return undefined;',
     breaks: /restored twice|spans twice/,
-    steered: true,
+    story: 'steered',
   },
 ];
 
-/** Loads the simulation afresh, over the real code with one line of it changed. */
-async function withBug({ file, sound, buggy, steered }: Bug) {
-  const original = join(ROOT, 'src', file);
-  const source = readFileSync(original, 'utf8');
-  expect(source.split(sound), `src/${file} must hold the line that the bug replaces, once`).toHaveLength(2);
-
-  const copy = join(ROOT, '.cache/planted-bugs', `${process.pid}-${BUGS.findIndex((bug) => bug.buggy === buggy)}.ts`);
-  const relocated = source.replace(
-    /from '(\.[^']+)'/g,
-    (_, path) => `from ${JSON.stringify(join(dirname(original), path))}`,
-  );
-  mkdirSync(dirname(copy), { recursive: true });
-  writeFileSync(copy, relocated.replace(sound, buggy));
-  vi.resetModules();
-  vi.doMock(original, () => import(copy));
-  onTestFinished(() => {
-    vi.doUnmock(original);
-    rmSync(copy);
+test.each(BUGS)('the seeds catch $name', { timeout: 600_000 }, async ({ story = 'random', breaks, ...edit }) => {
+  const failures = await runSeeds({
+    ...SEEDS,
+    story,
+    edits: [edit],
+    onOutcome: ({ failure = '' }) => breaks.test(failure),
   });
-  return steered ? (await import('./steered-story.js')).playSteeredSeed : (await import('./random-story.js')).playSeed;
-}
-
-test.each(BUGS)('the seeds catch $name', { timeout: 600_000 }, async (bug) => {
-  const playSeed = await withBug(bug);
-  let failure: string | undefined;
-  for (let seed = 1; seed <= SEEDS && !failure; seed++)
-    await playSeed(seed).catch((error) => (failure = error.message));
-  expect(failure).toMatch(/^seed \d+/);
-  expect(failure).toMatch(bug.breaks);
+  expect(failures.map(({ failure }) => failure)).toContainEqual(expect.stringMatching(breaks));
 });

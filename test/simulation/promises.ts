@@ -1,24 +1,13 @@
-import { decodeProtoIndex } from '../../src/bucket/index-proto.js';
 import { keyOf, TENANT } from '../bucket/test-bucket.js';
-import type { MemoryStore, StoreCall } from '../support/memory-store.js';
-import type { ModelData } from './model-data.js';
-import type { Scheduler } from './scheduler.js';
+import type { MemoryStore } from '../support/memory-store.js';
+import type { Write } from './cluster.js';
+import { demandNone, repeated } from './demands.js';
+import { type Entries, entriesOf, INDEX_FILES } from './index-entries.js';
+import type { ModelBlock, ModelData } from './model-data.js';
+import type { Moment, Scheduler } from './scheduler.js';
 
 const CONTENT_FILES = ['data.parquet', 'bloom-0', 'index'];
-const INDEX_KEYS = [`${TENANT}/index.pb.zst`, `${TENANT}/index.json.gz`];
-
-class BrokenPromise extends Error {}
-
-/** When a listing began. */
-export interface Moment {
-  step: number;
-  time: number;
-}
-
-interface Entries {
-  live: string[];
-  compacted: { blockID: string; at: number }[];
-}
+const INDEX_KEYS = INDEX_FILES.map((file) => `${TENANT}/${file}`);
 
 interface WrittenIndex extends Entries {
   key: string;
@@ -34,7 +23,10 @@ interface Rules {
   keepsSpansMs: number;
 }
 
-/** Judges the bucket after each write, from its objects and the model's spans. It asks Tamp for nothing. */
+/**
+ * The promises for a bucket that only Tempo and Tamp change. It judges after each write, from the objects and the
+ * model's spans, and asks Tamp for nothing.
+ */
 export class Promises {
   /** By span, the step at which a live block first held it, and that at which none did any more. */
   private readonly storedAt = new Map<number, number>();
@@ -42,6 +34,7 @@ export class Promises {
   /** The spans that an operator has asked to remove, and the step at which a redaction said that they were. */
   readonly condemned = new Set<number>();
   private readonly redactedAt = new Map<number, number>();
+  private readonly publishedCopies = new Set<ModelBlock>();
   private indexes: WrittenIndex[] = [];
 
   constructor(
@@ -56,12 +49,11 @@ export class Promises {
   }
 
   liveBlocks() {
-    const isLive = (id: string) => this.has(id, 'meta.json') && !this.has(id, 'meta.compacted.json');
-    return [...this.data.blocks.keys()].filter((id) => isLive(id) && this.isWhole(id));
+    return this.blocksThat((block) => block.isLive && block.hasAllFiles);
   }
 
   retiredBlocks() {
-    return [...this.data.blocks.keys()].filter((id) => this.has(id, 'meta.compacted.json'));
+    return this.blocksThat((block) => block.marker !== undefined);
   }
 
   redactionDone(spans: number[]) {
@@ -69,11 +61,12 @@ export class Promises {
     this.checkRedacted(this.data.spansIn(this.liveBlocks()), Infinity);
   }
 
-  async afterWrite({ key }: StoreCall, listed?: Moment) {
-    if (INDEX_KEYS.includes(key)) await this.checkIndex(key, listed!);
-    else if (key.split('/').length === 3) this.checkSpans(key);
+  afterWrite({ operation, key, attempt }: Write) {
+    const [block, isIndex] = [this.data.blockAt(key), INDEX_KEYS.includes(key)];
+    if (isIndex) this.checkIndex(key, attempt.listed!);
     else if (key.includes('/tamp-quarantine-')) this.checkMark(key);
-    this.checkReaders();
+    else if (block && (block.meta || key.endsWith('.json'))) this.checkSpans(block, key);
+    if (isIndex || (block && operation === 'delete' && !key.endsWith('.json'))) this.checkReaders();
   }
 
   /** `others` are the keys that may be there beside the live blocks, their marks and the indexes. */
@@ -97,17 +90,19 @@ export class Promises {
     );
   }
 
-  private has(id: string, file: string) {
-    return this.store.objects.has(keyOf(id, file));
+  private blocksThat(test: (block: ModelBlock) => boolean) {
+    const ids: string[] = [];
+    for (const block of this.data.blocks.values()) if (test(block)) ids.push(block.id);
+    return ids;
   }
 
   private isWhole(id: string) {
-    return CONTENT_FILES.every((file) => this.has(id, file));
+    return this.data.blocks.get(id)!.hasAllFiles;
   }
 
-  private checkSpans(writtenKey: string) {
+  private checkSpans(written: ModelBlock, writtenKey: string) {
     const { steps, now } = this.scheduler;
-    this.noteRestore(writtenKey);
+    this.noteRestore(written);
     const stored = new Set(this.data.spansIn(this.liveBlocks()));
     this.checkRedacted([...stored], Infinity);
     demandNone(
@@ -128,16 +123,15 @@ export class Promises {
     for (const span of gone) this.expiredAt.set(span, steps);
   }
 
-  /** The model learns of a restored copy from its meta. Its spans may be back only if they had expired. */
-  private noteRestore(writtenKey: string) {
-    const blockID = writtenKey.split('/')[1];
-    if (this.data.blocks.has(blockID) || !writtenKey.endsWith('/meta.json') || !this.isWhole(blockID)) return;
-    const spans = this.data.spansIn(JSON.parse(this.text(writtenKey)).replaces);
+  /** The spans of a copy may be back only if they had expired. */
+  private noteRestore(block: ModelBlock) {
+    if (block.origin !== 'copy' || this.publishedCopies.has(block) || !block.meta || !block.hasAllFiles) return;
+    const { spans } = block;
     demandNone(
       spans.filter((span) => !this.expiredAt.has(span)),
       'spans are restored twice',
     );
-    this.data.blocks.set(blockID, spans);
+    this.publishedCopies.add(block);
     for (const span of spans) {
       this.expiredAt.delete(span);
       this.storedAt.delete(span);
@@ -151,12 +145,12 @@ export class Promises {
     );
   }
 
-  private async checkIndex(key: string, listed: Moment) {
+  private checkIndex(key: string, listed: Moment) {
     const previous = this.indexes.find((index) => index.key === key && index.replacedAt === undefined);
     if (previous) previous.replacedAt = this.scheduler.now;
     if (!this.store.objects.has(key)) return;
 
-    const entries = await this.entriesOf(key);
+    const entries = entriesOf(key, this.store.objects.get(key)!.bytes);
     const isLate = previous !== undefined && (previous.listed.step > listed.step || previous.isLate);
     this.indexes.push({ ...entries, key, listed, isLate });
 
@@ -173,10 +167,7 @@ export class Promises {
 
   private checkNoSpanTwice(blockIDs: string[], where: string) {
     const spans = this.data.spansIn(blockIDs);
-    demandNone(
-      spans.filter((span, position) => spans.indexOf(span) < position),
-      `${where} has spans twice`,
-    );
+    demandNone(repeated(spans), `${where} has spans twice`);
     return spans;
   }
 
@@ -205,29 +196,7 @@ export class Promises {
     }
   }
 
-  private async entriesOf(key: string): Promise<Entries> {
-    if (key.endsWith('.zst')) {
-      const { live, compacted } = await decodeProtoIndex(this.store.objects.get(key)!.bytes);
-      return {
-        live: live.map(({ meta }) => meta.blockID),
-        compacted: compacted.map(({ meta, compactedTime }) => ({
-          blockID: meta.blockID,
-          at: Date.parse(compactedTime),
-        })),
-      };
-    }
-    const json: Record<'meta' | 'compacted', { blockID: string; compactedTime: string }[]> = JSON.parse(this.text(key));
-    return {
-      live: json.meta.map(({ blockID }) => blockID),
-      compacted: json.compacted.map(({ blockID, compactedTime }) => ({ blockID, at: Date.parse(compactedTime) })),
-    };
-  }
-
   private text(key: string) {
     return new TextDecoder().decode(this.store.objects.get(key)?.bytes);
   }
-}
-
-function demandNone(found: unknown[], what: string) {
-  if (found.length > 0) throw new BrokenPromise(`${what}: ${found.join(', ')}`);
 }

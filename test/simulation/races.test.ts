@@ -1,14 +1,16 @@
-import { CALM, type Conditions, World } from './world.js';
+import './stand-ins/mocks.js';
 import { describe, expect, test } from 'vitest';
 import { blockID, call, HOUR, keyOf, MINUTE, nthCall, TENANT } from '../bucket/test-bucket.js';
 import type { StoreCall } from '../support/memory-store.js';
 import { type Fault, NO_FAULTS, oneFault } from './faults.js';
+import { CALM, type Conditions } from './settings.js';
+import { World } from './world.js';
 
 const SEEDS = [1, 2, 3, 4, 5];
 
 /** The promises are checked throughout, so a story asserts only that its race took place. */
 async function playEach(story: (world: World) => Promise<unknown>, conditions: Partial<Conditions> = {}) {
-  for (const seed of SEEDS) await new World(seed, { ...CALM, ...conditions }).play(story);
+  for (const seed of SEEDS) await new World(seed, { ...CALM, ...conditions }, []).play(story);
 }
 
 async function ingestTwo(world: World) {
@@ -20,7 +22,7 @@ function strike(world: World, matches: (call: StoreCall) => boolean, fault: Faul
 }
 
 const has = (world: World, id: string, file: string) => world.store.objects.has(keyOf(id, file));
-const merges = (world: World) => world.trace.filter((line) => /mergeAndVerify#\d+ upload/.test(line)).length;
+const merges = (world: World) => world.trace!.filter((line) => /mergeAndVerify#\d+ upload/.test(line)).length;
 
 async function passGrace(world: World) {
   await world.poll({ startJobs: false });

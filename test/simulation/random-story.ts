@@ -1,24 +1,28 @@
-import { World } from './world.js';
 import { HOUR, MINUTE } from '../bucket/test-bucket.js';
 import { Seeded } from '../support/seeded.js';
 import { type FaultSource, randomFaults } from './faults.js';
+import { STRATEGIES } from './settings.js';
+import { World } from './world.js';
 
-const TURNS = 14;
+const TURNS = [2, 3, 4, 6, 14];
 /** Most are short, so that listings meet commits. The long ones are Tamp being down. */
 const PAUSES = [0, 100, 300, 600, 1200, 5000, 3 * MINUTE, 5 * MINUTE, 11 * MINUTE, 62 * MINUTE, 62 * MINUTE, 25 * HOUR];
-const STRATEGIES = ['time-window', 'split-and-merge', 'time-window', 'leveled'] as const;
 const SKEWS = [0, 0, MINUTE, -MINUTE, 40 * MINUTE, -40 * MINUTE, 26 * HOUR, -26 * HOUR];
 
-export function playSeed(seed: number) {
+export function playRandomSeed(seed: number, trace?: string[]) {
   const random = new Seeded(seed);
-  const world = new World(seed, {
-    strategy: STRATEGIES[seed % STRATEGIES.length],
-    retentionHours: random.pick([2, 30, 1000, 1000]),
-    graceMinutes: random.pick([10, 60]),
-    maxInputBlocks: random.pick([2, 2, 3]),
-    pageSize: random.pick([2, 3, 5, 9, 1000]),
-    skews: [0, random.pick(SKEWS), random.pick(SKEWS)],
-  });
+  const world = new World(
+    seed,
+    {
+      strategy: random.pick(STRATEGIES),
+      retentionHours: random.pick([2, 30, 1000, 1000]),
+      graceMinutes: random.pick([10, 60]),
+      maxInputBlocks: random.pick([2, 2, 3]),
+      pageSize: random.pick([2, 5, 9, 1000, 1000]),
+      skews: [0, random.pick(SKEWS), random.pick(SKEWS)],
+    },
+    trace,
+  );
   return world.play(randomStory);
 }
 
@@ -27,7 +31,7 @@ async function randomStory(world: World) {
   for (let blocks = 2 + random.below(3); blocks > 0; blocks--) await ingestAnyBlock(world);
   cluster.faults = randomFaults(random);
 
-  for (let turn = 0; turn < TURNS; turn++) {
+  for (let turns = random.pick(TURNS); turns > 0; turns--) {
     world.inBackground(world.poll({ asRival: random.chance(0.3) }));
     if (random.chance(0.3)) world.inBackground(ingestAnyBlock(world));
     if (random.chance(0.1)) splitSome(world);

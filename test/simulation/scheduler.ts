@@ -1,7 +1,12 @@
-import { setImmediate as untilAllWait } from 'node:timers/promises';
 import type { Seeded } from '../support/seeded.js';
 
 const REQUEST_MS = 20;
+const SETTLED = Promise.resolve();
+
+export interface Moment {
+  step: number;
+  time: number;
+}
 
 interface Timer {
   at: number;
@@ -17,6 +22,10 @@ export class Scheduler {
   private timers: Timer[] = [];
 
   constructor(private readonly random: Seeded) {}
+
+  get moment(): Moment {
+    return { step: this.steps, time: this.now };
+  }
 
   /** Runs at some later step, in any order with whatever else is ready. */
   soon(action: () => void) {
@@ -38,13 +47,22 @@ export class Scheduler {
     return new Promise<void>((resolve) => this.after(ms, resolve));
   }
 
-  /** Until nothing is left to happen. */
-  async run(afterStep: () => Promise<void> | undefined) {
-    for (await untilAllWait(); this.step(); this.steps++) {
-      const check = afterStep();
-      if (check) await check;
-      await untilAllWait();
-    }
+  /** Until nothing is left to happen, or `isOver`. */
+  run(isOver = () => false) {
+    return new Promise<void>((resolve, reject) => {
+      // A tick that a microtask asks for comes when no microtask is left, and so when all work waits for a step.
+      const whenAllWait = () => process.nextTick(takeStep);
+      const takeStep = () => {
+        try {
+          if (isOver() || !this.step()) return resolve();
+          this.steps++;
+          void SETTLED.then(whenAllWait);
+        } catch (error) {
+          reject(error);
+        }
+      };
+      void SETTLED.then(whenAllWait);
+    });
   }
 
   private step() {

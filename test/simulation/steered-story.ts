@@ -1,21 +1,26 @@
-import { CALM, World } from './world.js';
 import { HOUR, MINUTE } from '../bucket/test-bucket.js';
 import { Seeded } from '../support/seeded.js';
 import { randomFaults } from './faults.js';
+import { CALM } from './settings.js';
+import { World } from './world.js';
 
-const TURNS = 12;
+const TURNS = [2, 3, 4, 6, 12];
 const PAUSES = [0, 100, 300, 1200, 5000, 3 * MINUTE, 11 * MINUTE, 62 * MINUTE, 62 * MINUTE, 125 * MINUTE];
 
 /** An operator redacts and restores at random, beside the cycle and under its faults. */
-export function playSteeredSeed(seed: number) {
+export function playSteeredSeed(seed: number, trace?: string[]) {
   const random = new Seeded(seed);
-  const world = new World(seed, {
-    ...CALM,
-    retentionHours: random.pick([2, 2, 30]),
-    graceMinutes: random.pick([10, 60]),
-    pageSize: random.pick([2, 5, 1000]),
-    skews: [0, random.pick([0, MINUTE, -40 * MINUTE])],
-  });
+  const world = new World(
+    seed,
+    {
+      ...CALM,
+      retentionHours: random.pick([2, 2, 30]),
+      graceMinutes: random.pick([10, 60]),
+      pageSize: random.pick([2, 9, 1000, 1000]),
+      skews: [0, random.pick([0, MINUTE, -40 * MINUTE])],
+    },
+    trace,
+  );
   return world.play(steeredStory);
 }
 
@@ -25,7 +30,7 @@ async function steeredStory(world: World) {
   if (random.chance(0.5)) await scheduler.sleep(125 * MINUTE);
   cluster.faults = randomFaults(random);
 
-  for (let turn = 0; turn < TURNS; turn++) {
+  for (let turns = random.pick(TURNS); turns > 0; turns--) {
     world.inBackground(world.poll({ asRival: random.chance(0.3) }));
     if (random.chance(0.2)) await world.ingest();
     if (random.chance(0.3)) world.inBackground(world.redact([random.below(data.spanTimes.length)]));

@@ -1,8 +1,10 @@
-import { CALM, type Conditions, World } from './world.js';
+import './stand-ins/mocks.js';
 import { describe, expect, test } from 'vitest';
 import { call, HOUR, keyOf, MINUTE, TENANT } from '../bucket/test-bucket.js';
 import type { StoreCall } from '../support/memory-store.js';
 import { oneFault } from './faults.js';
+import { CALM, type Conditions } from './settings.js';
+import { World } from './world.js';
 
 const SEEDS = [1, 2, 3];
 const EXPIRING = { retentionHours: 2 };

@@ -1,0 +1,216 @@
+import { HOUR } from '../bucket/test-bucket.js';
+import type { StoredObject } from '../../src/storage/object-store.js';
+import type { Write } from './cluster.js';
+import { demandNone, repeated } from './demands.js';
+import type { Deployment } from './deployment.js';
+import { entriesOf, INDEX_FILES } from './index-entries.js';
+import type { ModelBlock } from './model-data.js';
+import type { Operator } from './operator.js';
+
+/** How long something must have been absent before Tamp may delete for that reason. */
+const ABSENCE_MS = 24 * HOUR;
+
+/** What has happened to a block. The times are the true ones. */
+interface Past {
+  wasPublished?: boolean;
+  /** When it first had files and no meta, and when first a meta and no data. */
+  withoutMetaAt?: number;
+  withoutDataAt?: number;
+  wasTouched?: boolean;
+  /** Tamp has deleted its data. */
+  wasDeleted?: boolean;
+  /** As of the last change. */
+  isWhole?: boolean;
+  isReadable?: boolean;
+}
+
+/**
+ * The promises that hold whatever happens to the bucket, the clocks and the settings. It judges from the model's
+ * spans, the true time and what the operator meant, and believes none of Tamp's records.
+ */
+export class Custody {
+  readonly foreignKeys = new Set<string>();
+  private readonly pasts = new Map<ModelBlock, Past>();
+  /** By span, the last step at which the outsider changed a block that has it. */
+  private readonly touchedAt = new Map<number, number>();
+  /** Spans of which the outsider has put back a copy that Tamp had deleted. */
+  private readonly resurrected = new Set<number>();
+  /** The spans that an operator has asked to remove, and the step at which a redaction said that they were. */
+  private readonly condemned = new Set<number>();
+  private readonly redactedAt = new Map<number, number>();
+  /** Condemned spans of whose redaction, or of one of whose copies, the bucket can no longer tell. */
+  private readonly beyondKnowledge = new Set<number>();
+  /** By condemned span, the blocks that had it, and that its redaction could not read from beginning to end. */
+  private readonly unsearched = new Map<number, Set<ModelBlock>>();
+
+  constructor(
+    private readonly world: Deployment,
+    private readonly operator: Operator,
+    private readonly wasReported: (blockID: string) => boolean,
+  ) {}
+
+  redactionBegins(span: number) {
+    this.condemned.add(span);
+    const hidden = this.copiesOf(span).filter((block) => !this.pastOf(block).isReadable);
+    if (!this.unsearched.has(span)) this.unsearched.set(span, new Set(hidden));
+  }
+
+  redactionDone(span: number) {
+    if (!this.redactedAt.has(span)) this.redactedAt.set(span, this.world.scheduler.steps);
+  }
+
+  afterOutsider(key: string, change: 'damage' | 'put-back') {
+    if (key.includes('/tamp-redaction-')) for (const span of this.condemned) this.beyondKnowledge.add(span);
+    const block = this.world.data.blockAt(key);
+    if (!block) return;
+    const past = this.review(block);
+    past.wasTouched = true;
+    for (const span of block.spans) {
+      this.touchedAt.set(span, this.world.scheduler.steps);
+      if (change !== 'put-back') continue;
+      if (past.wasDeleted) this.resurrected.add(span);
+      if (this.unsearched.get(span)?.has(block)) this.beyondKnowledge.add(span);
+    }
+  }
+
+  afterWrite(write: Write) {
+    const { operation, key, before } = write;
+    if (!this.world.store.objects.has(key) && !before) return;
+    const folder = key.slice(0, key.indexOf('/') + 1);
+    if (this.foreignKeys.has(key) || this.foreignKeys.has(folder)) demandNone([key], "someone else's file is touched");
+
+    const block = this.world.data.blockAt(key);
+    if (block && operation === 'delete') this.checkDelete(block, write);
+    if (block) this.review(block);
+    else if (operation === 'put' && key.endsWith(INDEX_FILES[0])) this.checkIndex(key, write.attempt.listed!.step);
+  }
+
+  checkAtRest(tenant: string) {
+    const { store, data, scheduler } = this.world;
+    const key = `${tenant}/${INDEX_FILES[0]}`;
+    const indexed = store.objects.has(key) ? this.checkIndex(key, scheduler.steps) : [];
+    const whole = [...data.blocks.values()].filter((block) => block.tenant === tenant && this.pastOf(block).isWhole);
+    demandNone(
+      whole
+        .filter((block) => !block.marker && !indexed.includes(block) && !this.wasReported(block.id))
+        .map(({ id }) => id),
+      'whole blocks are neither indexed, retired nor reported',
+    );
+    const shown = indexed.flatMap(({ spans }) => spans);
+    demandNone(
+      whole
+        .flatMap(({ spans }) => spans)
+        .filter((span) => !shown.includes(span) && this.isWanted(tenant, span, scheduler.steps)),
+      'spans that have a whole copy are not indexed',
+    );
+  }
+
+  private checkDelete(block: ModelBlock, write: Write) {
+    const { key, attempt } = write;
+    const past = this.pastOf(block);
+    // Until it is published, an output is its job's own to remove.
+    if (block.origin !== 'tempo' && !past.wasPublished) return;
+    const isMeta = key.endsWith('.json');
+    if (!isMeta) past.wasDeleted = true;
+    if (isMeta && parses(block.meta ?? block.marker)) return;
+    // A zombie has written the meta or the marker of a block that is long gone.
+    if (isMeta && !block.data && !past.wasTouched) return;
+
+    if (this.operator.wasPaused(block.tenant, attempt.began.step)) demandNone([key], 'a file is deleted under a pause');
+    if (!isMeta && !block.meta && !block.marker) this.checkAbsence(block, write, past.withoutMetaAt, 'a meta');
+    else if (key.endsWith('/meta.json') && !block.marker && !block.data)
+      this.checkAbsence(block, write, past.withoutDataAt, 'data');
+    else this.checkOtherCopies(block, write);
+  }
+
+  private checkAbsence(block: ModelBlock, write: Write, since = Infinity, what: string) {
+    if (this.world.scheduler.now - since >= ABSENCE_MS || block.spans.some((span) => this.cameTooLate(span, write)))
+      return;
+    demandNone([write.key], `a block that has lacked ${what} for less than a day is deleted`);
+  }
+
+  private checkOtherCopies(block: ModelBlock, write: Write) {
+    const { isWhole, isReadable } = this.pastOf(block);
+    const { attempt, key } = write;
+    const atStake = block.spans.filter(
+      (span) =>
+        this.isWanted(block.tenant, span, attempt.began.step) &&
+        !this.operator.hasMisled(block.tenant, this.world.data.spanTimes[span], attempt) &&
+        !this.cameTooLate(span, write),
+    );
+    const lackingCopy = (quality: 'isWhole' | 'isReadable') =>
+      atStake.filter((span) => !this.copiesOf(span).some((other) => other !== block && this.pastOf(other)[quality]));
+    const after = `after ${reasonOf(block)}`;
+    if (isWhole) demandNone(lackingCopy('isWhole'), `the last whole copy is deleted ${after}`);
+    if (isReadable && key.endsWith('.parquet'))
+      demandNone(lackingCopy('isReadable'), `the last sound data is deleted ${after}`);
+  }
+
+  /** No store can make a delete depend on another object, so a step cannot know what happens after it has begun. */
+  private cameTooLate(span: number, { attempt }: Write) {
+    return (this.touchedAt.get(span) ?? -1) >= attempt.began.step;
+  }
+
+  /** Resolves to the live blocks that a reader can read. */
+  private checkIndex(key: string, listedAt: number) {
+    const { store, data } = this.world;
+    const blocks = entriesOf(key, store.objects.get(key)!.bytes).live.map((id) => data.blocks.get(id)!);
+    const readable = blocks.filter((block) => block.hasSoundData);
+    const settled = readable
+      .flatMap(({ spans }) => spans)
+      .filter((span) => (this.touchedAt.get(span) ?? -1) < listedAt);
+    demandNone(
+      repeated(settled).filter((span) => !this.resurrected.has(span)),
+      'an index has spans twice',
+    );
+    demandNone(
+      settled.filter((span) => (this.redactedAt.get(span) ?? Infinity) < listedAt && !this.beyondKnowledge.has(span)),
+      'redacted spans are back',
+    );
+    return readable;
+  }
+
+  private isWanted(tenant: string, span: number, sinceStep: number) {
+    return !this.condemned.has(span) && !this.operator.isDue(tenant, this.world.data.spanTimes[span], sinceStep);
+  }
+
+  private copiesOf(span: number) {
+    return [...this.world.data.blocks.values()].filter(({ spans }) => spans.includes(span));
+  }
+
+  private pastOf(block: ModelBlock) {
+    if (!this.pasts.has(block)) this.pasts.set(block, {});
+    return this.pasts.get(block)!;
+  }
+
+  private review(block: ModelBlock) {
+    const [past, { meta, marker }, { now }] = [this.pastOf(block), block, this.world.scheduler];
+    const wasReadable = past.isReadable;
+    past.isReadable = block.hasSoundData && (parses(meta) || parses(marker));
+    past.isWhole = past.isReadable && block.hasSoundFiles;
+    if (meta && !block.data) past.withoutDataAt ??= now;
+    if (meta || marker) {
+      // The time for which its writer had yet to write the meta does not count.
+      if (!past.wasPublished) past.withoutMetaAt = undefined;
+      past.wasPublished = true;
+    } else {
+      past.withoutMetaAt ??= now;
+    }
+    if (wasReadable && !past.isReadable)
+      for (const span of block.spans) if (!this.redactedAt.has(span)) this.unsearched.get(span)?.add(block);
+    return past;
+  }
+}
+
+/** Only a cut can spoil a meta, and one that is cut has an open brace. */
+function parses(object?: StoredObject) {
+  if (!object) return false;
+  let depth = 0;
+  for (const byte of object.bytes) depth += byte === 0x7b ? 1 : byte === 0x7d ? -1 : 0;
+  return depth === 0 && object.bytes.length > 0;
+}
+
+/** For the message alone. */
+function reasonOf({ marker }: ModelBlock) {
+  return /"reason":"([\w-]+)"/.exec(Buffer.from(marker?.bytes ?? []).toString())?.[1] ?? 'no retirement';
+}

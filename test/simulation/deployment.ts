@@ -1,0 +1,224 @@
+import { ActivityFailure } from '@temporalio/common';
+import type { Assigned } from '../../src/activities/types.js';
+import { writeRedaction } from '../../src/bucket/redactions.js';
+import { logger } from '../../src/support/logger.js';
+import { compactBlocks } from '../../src/workflows/compact-blocks.js';
+import { redactTraces } from '../../src/workflows/redact-traces.js';
+import { restoreBlock } from '../../src/workflows/restore-block.js';
+import { deleteBlocks, expireBlocks } from '../../src/workflows/retention.js';
+import { steps } from '../../src/workflows/steps.js';
+import { HOUR, TENANT } from '../bucket/test-bucket.js';
+import { MemoryStore } from '../support/memory-store.js';
+import { Seeded } from '../support/seeded.js';
+import { Cluster, InjectedError, type Write } from './cluster.js';
+import { type FaultSource, NO_FAULTS } from './faults.js';
+import { ModelData, traceIdOf } from './model-data.js';
+import { Scheduler } from './scheduler.js';
+import { type Conditions, settingsFor } from './settings.js';
+import { type Host, setHost } from './stand-ins/host.js';
+
+const WORKFLOWS = { compact: compactBlocks, expire: expireBlocks, delete: deleteBlocks };
+/** What an activity may throw when the store misbehaves. Anything else is a bug. */
+const EXPECTED_ERRORS =
+  /is half of compacted_block_retention|is missing|wrong checksum|the upload of .* has ended|does not show tamp-probe|does not exist|record of redaction .* is gone/;
+const MOST_POLLS_TO_REST = 15;
+/** A day, as the slowest clock sees it. */
+const REST_MS = 51 * HOUR;
+/** Each poll writes these anew. */
+const RESTLESS_FILES = /\/(index\.|tamp-grace)/;
+
+logger.level = 'silent';
+
+/**
+ * A bucket under Tamp's own job workflows, activities, planning and bucket code. A story plays the parts of the
+ * cycle and of Tempo, and a subclass says what is promised.
+ */
+export abstract class Deployment implements Host {
+  readonly random: Seeded;
+  readonly scheduler: Scheduler;
+  readonly store: MemoryStore;
+  readonly data: ModelData;
+  readonly cluster: Cluster;
+  private readonly running = new Map<string, Assigned>();
+  private readonly failures: unknown[] = [];
+  private readonly awaitingReport = new Map<string, () => void>();
+  private awaitingPoll: (() => void)[] = [];
+  private isResting = false;
+
+  constructor(
+    readonly seed: number,
+    conditions: Conditions,
+    /** Receives every request, in the order in which they take effect. */
+    readonly trace?: string[],
+  ) {
+    const random = (this.random = new Seeded(Math.imul(seed, 0x9e3779b1)));
+    const scheduler = (this.scheduler = new Scheduler(random));
+    const store = (this.store = new MemoryStore({ now: () => scheduler.now, pageSize: conditions.pageSize }));
+    this.data = new ModelData(store.objects);
+    this.cluster = new Cluster({
+      random,
+      scheduler,
+      store,
+      settings: settingsFor(conditions),
+      merger: this.data,
+      skews: conditions.skews,
+      onWrite: (write) => this.judge(write),
+      onActivityError: this.noteUnlessExpected,
+      trace: trace && this.note,
+    });
+    this.note(JSON.stringify(conditions));
+  }
+
+  protected abstract afterWrite(write: Write): void;
+  protected abstract checkAtRest(): void;
+
+  /** Plays the story, lets every zombie wake, and brings the bucket to rest. A failure names the seed. */
+  async play(story: (world: this) => Promise<unknown>) {
+    setHost(this);
+    const { scheduler } = this;
+    const realTimers = { setTimeout, clearTimeout, setInterval, clearInterval };
+    Object.assign(globalThis, {
+      setTimeout: (fire: () => void, ms: number) => scheduler.after(ms, fire),
+      clearTimeout: scheduler.cancel.bind(scheduler),
+      // Only heartbeats use these, and the cluster decides when one is missed.
+      setInterval: () => {},
+      clearInterval: () => {},
+    });
+    try {
+      await this.runToEnd(story(this));
+      this.cluster.faults = NO_FAULTS;
+      await this.runToEnd(this.comeToRest());
+      this.checkAtRest();
+      return this;
+    } catch (error) {
+      throw new Error(`seed ${this.seed}, step ${scheduler.steps}: ${(error as Error).message}`, { cause: error });
+    } finally {
+      Object.assign(globalThis, realTimers);
+    }
+  }
+
+  /** Adds a line to the trace. */
+  readonly note = (line: string) => {
+    this.trace?.push(`${new Date(this.scheduler.now).toISOString().slice(5, -1)} ${line}`);
+  };
+
+  /** Tempo writes a block. Its id is the result, even if the writer dies on the way. */
+  async ingest(faults: FaultSource = NO_FAULTS, blockID = this.uuid(), tenant = TENANT, time = this.scheduler.now) {
+    await this.data.ingest(this.cluster.client('tempo', faults), blockID, time, tenant).catch(this.noteUnlessExpected);
+    return blockID;
+  }
+
+  /**
+   * One turn of the cycle. A rival cycle does not know which blocks the running jobs have. Resolves to the number of
+   * jobs that it started, unless the poll failed.
+   */
+  async poll({ tenant = TENANT, asRival = false, startJobs = true } = {}) {
+    const busy = asRival ? [] : [...this.running.values()].flatMap(({ blocks }) => blocks);
+    const request = { tenant, busy, maxCompactJobs: 3, maxRetentionJobs: 3, deleteAtOnce: this.random.chance(0.5) };
+    const plan = await steps.planJobs(request).catch(this.noteUnlessExpected);
+    for (const wake of this.awaitingPoll.splice(0)) wake();
+    const jobs = startJobs ? (plan?.jobs ?? []) : [];
+    for (const job of jobs) this.start({ ...job, id: this.uuid() });
+    return plan && jobs.length;
+  }
+
+  /** Resolves when the job has reported, which is before its grace timer ends. */
+  async runJob(kind: 'compact' | 'expire', blocks: string[], shards?: number) {
+    const [id, { tenant }] = [this.uuid(), this.data.blocks.get(blocks[0])!];
+    this.start({ id, kind, tenant, blocks, shards, reason: '', level: 1, bytes: 0, traces: 0 });
+    await new Promise<void>((reported) => this.awaitingReport.set(id, reported));
+  }
+
+  async redact(spans: number[], tenant = TENANT) {
+    const request = { tenant, id: this.uuid() };
+    this.note(`the operator redacts ${spans}`);
+    await writeRedaction(this.cluster.client('operator', NO_FAULTS), request, { traceIDs: spans.map(traceIdOf) });
+    return redactTraces(request);
+  }
+
+  restore(block: string, keepMs: number) {
+    return restoreBlock({ tenant: this.data.blocks.get(block)!.tenant, id: this.uuid(), block, keepMs });
+  }
+
+  inBackground(work: Promise<unknown>) {
+    work.catch(this.noteUnlessExpected);
+  }
+
+  loseWorkflows() {
+    this.note('all workflows are lost');
+    this.cluster.loseWorkflows();
+    this.running.clear();
+  }
+
+  get activityContext() {
+    return this.cluster.activityContext;
+  }
+
+  runActivity(...call: Parameters<Cluster['runActivity']>) {
+    return this.cluster.runActivity(...call);
+  }
+
+  /** Most grace timers fire late, after the next poll: a look before that finds nothing new, and costs steps. */
+  sleep(ms: number) {
+    const nextPoll = () => new Promise<void>((wake) => this.awaitingPoll.push(wake));
+    const isLate = this.isResting || this.random.chance(0.7);
+    return this.cluster.unlessLost(this.scheduler.sleep(ms).then(isLate ? nextPoll : undefined));
+  }
+
+  jobEnded(jobID: string) {
+    this.running.delete(jobID);
+    this.awaitingReport.get(jobID)?.();
+  }
+
+  uuid() {
+    return this.random.uuid();
+  }
+
+  protected isExpected(error: Error) {
+    return error instanceof InjectedError || error instanceof ActivityFailure || EXPECTED_ERRORS.test(error.message);
+  }
+
+  /** Polls far apart, until a round finds nothing to do and the bucket as the one before left it. */
+  protected async comeToRest() {
+    this.isResting = true;
+    for (let polls = 0, before = ''; polls < MOST_POLLS_TO_REST; polls++) {
+      await this.scheduler.sleep(REST_MS);
+      let isIdle = true;
+      for (const tenant of (await steps.listTenants()).tenants) if ((await this.poll({ tenant })) !== 0) isIdle = false;
+      const versionOf = (key: string) => (RESTLESS_FILES.test(key) ? '' : this.store.objects.get(key)!.version);
+      const state = this.store.keys().reduce((text, key) => text + key + versionOf(key), '/');
+      if (isIdle && state === before) return;
+      before = state;
+    }
+    throw new Error(`the bucket is still changing after ${MOST_POLLS_TO_REST} polls`);
+  }
+
+  private start(job: Assigned) {
+    this.note(`a job starts to ${job.kind} ${job.blocks.join(' ')}`);
+    this.running.set(job.id, job);
+    this.inBackground(WORKFLOWS[job.kind](job as never));
+  }
+
+  private judge(write: Write) {
+    try {
+      this.afterWrite(write);
+    } catch (error) {
+      this.failures.push(error);
+    }
+  }
+
+  private readonly noteUnlessExpected = (error: unknown): undefined => {
+    if (!this.isExpected(error as Error)) this.failures.push(error);
+  };
+
+  private async runToEnd(work: Promise<unknown>) {
+    let hasEnded = false;
+    work.then(
+      () => (hasEnded = true),
+      (error) => this.failures.push(error),
+    );
+    await this.scheduler.run(() => this.failures.length > 0);
+    if (this.failures.length > 0) throw this.failures[0];
+    if (!hasEnded) throw new Error('the story waits for something that cannot happen');
+  }
+}

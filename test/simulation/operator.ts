@@ -1,0 +1,134 @@
+import { clearSwitch, setSwitch } from '../../src/bucket/switches.js';
+import { HOUR } from '../bucket/test-bucket.js';
+import type { Attempt, Process } from './cluster.js';
+import type { Deployment } from './deployment.js';
+import type { Moment } from './scheduler.js';
+import { type Configuration, settingsFor } from './settings.js';
+
+/** How long Tamp holds back the deletes that a sharp fall of retention causes. */
+const HOLD_MS = 24 * HOUR;
+
+/** From one step up to another, which is infinite while it lasts. */
+interface Period {
+  from: number;
+  to: number;
+}
+
+/** The person who runs Tamp. What they mean is the truth, and what the processes are told may differ from it. */
+export class Operator {
+  private readonly intentions: (Period & { meant: Configuration })[];
+  private readonly pauses: (Period & { tenant?: string })[] = [];
+  /** The step at which any process's settings last changed. */
+  private changedAt = 0;
+  /** By tenant: since when every process has been misled, with no poll under the right settings in between. */
+  private readonly misledSince = new Map<string, number>();
+  /** The tenants whose right retention a poll has had the chance to record, and nobody has touched the record. */
+  private readonly recorded = new Set<string>();
+
+  constructor(
+    private readonly world: Deployment,
+    private readonly tenants: string[],
+    meant: Configuration,
+  ) {
+    this.intentions = [{ meant, from: 0, to: Infinity }];
+  }
+
+  get meant() {
+    return this.intentions.at(-1)!.meant;
+  }
+
+  /** A step may go by any retention that was meant since it began. */
+  isDue(tenant: string, time: number, sinceStep: number) {
+    const ageMs = this.world.scheduler.now - time;
+    return this.intentions.some(({ meant, to }) => to >= sinceStep && ageMs > retentionMsOf(meant, tenant));
+  }
+
+  /** Tamp cannot tell a wrong retention from a right one if it never saw another, or if it outlasts the hold. */
+  hasMisled(tenant: string, time: number, { settings }: Attempt) {
+    const { now } = this.world.scheduler;
+    const { named, others } = settings.policies;
+    const since = this.misledSince.get(tenant);
+    if (since === undefined || now - time <= (named.get(tenant) ?? others).retentionMs.value!) return false;
+    return now - since >= HOLD_MS || !this.recorded.has(tenant);
+  }
+
+  wasPaused(tenant: string, sinceStep: number) {
+    const { steps } = this.world.scheduler;
+    return this.pauses.some(
+      (pause) => (pause.tenant ?? tenant) === tenant && pause.from < sinceStep && pause.to >= steps,
+    );
+  }
+
+  notePoll(tenant: string, began: Moment, recordTouchedAt: number) {
+    const right = settingsFor(this.meant);
+    if (began.step <= Math.max(this.changedAt, recordTouchedAt)) return;
+    if (this.world.cluster.processes.some(({ settings }) => settings !== right)) return;
+    this.recorded.add(tenant);
+    this.misledSince.delete(tenant);
+  }
+
+  noteRecordTouched() {
+    this.recorded.clear();
+  }
+
+  /** A real change, up or down. */
+  intend(tenant: string, hours: number) {
+    const { steps } = this.world.scheduler;
+    const meant = withRetention(this.meant, tenant, hours);
+    this.intentions.at(-1)!.to = steps;
+    this.intentions.push({ meant, from: steps, to: Infinity });
+    this.recorded.delete(tenant);
+    this.tell(`means a retention of ${hours}h for ${tenant}`, meant);
+  }
+
+  /** Every process reads these wrong settings. */
+  mislead(wrong: Configuration) {
+    const { now } = this.world.scheduler;
+    for (const tenant of this.tenants) if (!this.misledSince.has(tenant)) this.misledSince.set(tenant, now);
+    this.tell(`gives every process ${describe(wrong)} by mistake`, wrong);
+  }
+
+  /** One worker has these, and the cycle has not. */
+  startStrayWorker(wrong: Configuration) {
+    this.tell(`gives the last process ${describe(wrong)} by mistake`, wrong, this.world.cluster.processes.slice(-1));
+  }
+
+  putRight() {
+    this.tell('puts the settings right', this.meant);
+  }
+
+  pause(tenant?: string) {
+    if (this.pauses.at(-1)?.to === Infinity) return;
+    this.world.note(`THE OPERATOR pauses retention for ${tenant ?? 'all'}`);
+    this.pauses.push({ tenant, from: this.world.scheduler.steps, to: Infinity });
+    void setSwitch(this.world.store, { kind: 'pause-retention', tenant });
+  }
+
+  resume() {
+    const pause = this.pauses.at(-1);
+    if (pause?.to !== Infinity) return;
+    this.world.note('THE OPERATOR resumes');
+    pause.to = this.world.scheduler.steps;
+    void clearSwitch(this.world.store, { kind: 'pause-retention', tenant: pause.tenant });
+  }
+
+  private tell(what: string, configuration: Configuration, processes: Process[] = this.world.cluster.processes) {
+    const settings = settingsFor(configuration);
+    if (processes.every((process) => process.settings === settings)) return;
+    this.world.note(`THE OPERATOR ${what}`);
+    this.changedAt = this.world.scheduler.steps;
+    for (const process of processes) process.settings = settings;
+  }
+}
+
+export function retentionMsOf({ overrides, retentionHours }: Configuration, tenant: string) {
+  return (overrides?.[tenant] ?? retentionHours) * HOUR;
+}
+
+export function withRetention(configuration: Configuration, tenant: string, hours: number): Configuration {
+  return { ...configuration, overrides: { ...configuration.overrides, [tenant]: hours } };
+}
+
+function describe({ retentionHours, overrides }: Configuration) {
+  return `a default of ${retentionHours}h and the overrides ${JSON.stringify(overrides ?? {})}`;
+}

@@ -1,0 +1,33 @@
+import type { ActivityOptions } from '@temporalio/workflow';
+import { host } from './host.js';
+
+export * from '@temporalio/common';
+
+const nothing = () => {};
+
+export function proxyActivities(options: ActivityOptions) {
+  const get =
+    (_: object, name: string) =>
+    (...args: unknown[]) =>
+      host.runActivity(name, args, options);
+  return new Proxy({}, { get });
+}
+
+export const sleep = (ms: number) => host.sleep(ms);
+export const uuid4 = () => host.uuid();
+export const getExternalWorkflowHandle = () => ({
+  signal: async (_: unknown, { jobID }: { jobID: string }) => host.jobEnded(jobID),
+});
+export const workflowInfo = () => ({ taskQueue: 'simulated', parent: { workflowId: 'cycle' } });
+export const CancellationScope = { nonCancellable: (work: () => unknown) => work() };
+export const isCancellation = () => false;
+export const patched = () => true;
+export const proxySinks = () => ({ jobs: { started: nothing, ended: nothing } });
+export const log = { warn: nothing };
+export {
+  nothing as continueAsNew,
+  nothing as defineQuery,
+  nothing as defineSignal,
+  nothing as setCurrentDetails,
+  nothing as setHandler,
+};

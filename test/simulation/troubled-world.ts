@@ -1,0 +1,90 @@
+import { logger } from '../../src/support/logger.js';
+import { TENANT } from '../bucket/test-bucket.js';
+import type { Write } from './cluster.js';
+import { Custody } from './custody.js';
+import { Deployment } from './deployment.js';
+import { Operator } from './operator.js';
+import { Outsider } from './outsider.js';
+import type { Conditions } from './settings.js';
+
+/** What an activity may throw when it meets the outsider's work. */
+const EXPECTED_ERRORS = /that this release can read|was given up/;
+const SETTINGS_RECORDS = /tamp-(retention|settings)/;
+
+/** The blocks that a warning or an error has named. Tamp gives some warnings once in a process, so this outlives a seed. */
+const reported = new Set<string>();
+logger.warn = logger.error = (...parts: unknown[]) => {
+  for (const id of JSON.stringify(parts).match(/[0-9a-f-]{36}/g) ?? []) reported.add(id);
+};
+
+/** Several tenants, in a bucket that others change too, under clocks and settings that go wrong. */
+export class TroubledWorld extends Deployment {
+  readonly operator: Operator;
+  readonly outsider: Outsider;
+  /** Called after each of Tamp's and Tempo's writes. */
+  onWrite?: (write: Write) => void;
+  private readonly custody: Custody;
+  private recordTouchedAt = 0;
+
+  constructor(
+    seed: number,
+    conditions: Conditions,
+    readonly tenants = [TENANT],
+    trace?: string[],
+  ) {
+    super(seed, conditions, trace);
+    this.operator = new Operator(this, tenants, conditions);
+    this.custody = new Custody(this, this.operator, (id) => reported.has(id));
+    // To remove a pause is to resume.
+    const mayTouch = (key: string) => !key.startsWith('tamp-steer-') && !this.custody.foreignKeys.has(key);
+    this.outsider = new Outsider(this, mayTouch, (key, change) => {
+      this.custody.afterOutsider(key, change);
+      if (!SETTINGS_RECORDS.test(key)) return;
+      this.recordTouchedAt = this.scheduler.steps;
+      this.operator.noteRecordTouched();
+    });
+  }
+
+  /** Nothing may be written in its folder either, unless that is a tenant's. */
+  addForeign(key: string, text: string) {
+    const [folder] = key.split('/');
+    this.custody.foreignKeys.add(key);
+    if (!this.tenants.includes(folder)) this.custody.foreignKeys.add(`${folder}/`);
+    void this.store.put(key, Buffer.from(text));
+  }
+
+  override async poll(options: Parameters<Deployment['poll']>[0] = {}) {
+    const began = this.scheduler.moment;
+    const jobs = await super.poll(options);
+    if (jobs !== undefined) this.operator.notePoll(options.tenant ?? TENANT, began, this.recordTouchedAt);
+    return jobs;
+  }
+
+  override async redact(spans: number[], tenant = TENANT) {
+    for (const span of spans) this.custody.redactionBegins(span);
+    const report = await super.redact(spans, tenant);
+    if (report.aftermath) for (const span of spans) this.custody.redactionDone(span);
+    return report;
+  }
+
+  protected override isExpected(error: Error) {
+    return super.isExpected(error) || EXPECTED_ERRORS.test(error.message);
+  }
+
+  protected override comeToRest() {
+    this.onWrite = undefined;
+    this.operator.putRight();
+    this.operator.resume();
+    for (const process of this.cluster.processes) process.skewMs = 0;
+    return super.comeToRest();
+  }
+
+  protected afterWrite(write: Write) {
+    this.custody.afterWrite(write);
+    this.onWrite?.(write);
+  }
+
+  protected checkAtRest() {
+    for (const tenant of this.tenants) this.custody.checkAtRest(tenant);
+  }
+}
