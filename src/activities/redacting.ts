@@ -45,10 +45,12 @@ export async function scanForTraces(
   const known = await listRedactions(bucket.store, tenant);
   const search = await searchAfresh(bucket, merger, request, redaction.traceIDs);
   const holders = search.live.map(({ block }) => block).filter((block) => !skipped.includes(block));
+  // The workflow reports these only if they are still so when it gives up.
+  const inFlux = search.inFlux.map((block) => ({ block, message: 'it may hold a trace, and is not retired yet' }));
   const scan: RedactionScan = {
     blocks: holders.slice(0, MAX_BLOCKS_PER_SCAN),
     moreBlocks: Math.max(0, holders.length - MAX_BLOCKS_PER_SCAN),
-    unsearchable: search.unsearchable.slice(0, MAX_BLOCKS_PER_SCAN),
+    unsearchable: [...search.unsearchable, ...inFlux].slice(0, MAX_BLOCKS_PER_SCAN),
     isStale: search.isStale,
   };
   if (search.live.length > 0 || search.unsearchable.length > 0 || search.isStale) return scan;

@@ -1,14 +1,21 @@
 import { z } from 'zod';
+import type { BlockAddress } from '../block/keys.js';
 import { isBlockID } from '../block/meta-json.js';
 import { listAll, type ObjectStore } from '../storage/object-store.js';
 import { decodeJson, encodeJson } from './json.js';
-import { type JobAddress, tenantKey } from './layout.js';
+import { type JobAddress, quarantineKey, tenantKey } from './layout.js';
+import { quarantine, readMark } from './quarantine.js';
 import { parseRedactionFile, REDACTION_PREFIX, redactionKey } from './steering-layout.js';
+import type { BucketJob } from './types.js';
+
+export const MAX_REDACTED_TRACES = 1_000_000;
+/** Room for that many ids, and for most of a million copies. */
+const MAX_REDACTION_BYTES = 2 ** 26;
 
 const redactionSchema = z.object({
   version: z.literal(1),
   traceIDs: z.array(z.string().regex(/^[0-9a-f]{32}$/)),
-  /** Set when the redaction is done: the retired blocks that may hold a trace. The record stays as long as they do. */
+  /** Set when the redaction is done: the retired blocks that may hold a trace. The record stays at least as long. */
   copies: z.array(z.string().refine(isBlockID)).optional(),
 });
 
@@ -21,7 +28,7 @@ export async function writeRedaction(store: ObjectStore, address: JobAddress, re
 
 export async function readRedaction(store: ObjectStore, address: JobAddress): Promise<Redaction | undefined> {
   const key = redactionKey(address);
-  const object = await store.get(key);
+  const object = await store.get(key, MAX_REDACTION_BYTES);
   const record = object && decodeJson(redactionSchema, object.bytes);
   if (object && !record) throw new Error(`${key} is not a redaction that this release can read`);
   return record;
@@ -48,4 +55,13 @@ export async function closeRedactions(
     if (!redaction || redaction.copies || !redaction.traceIDs.every((each) => cleared.has(each))) continue;
     await writeRedaction(store, { tenant, id }, { traceIDs: redaction.traceIDs, copies });
   }
+}
+
+/** For just before a redaction's output is published: a block that was not to be merged has a copy that is not. */
+export async function carryQuarantine(store: ObjectStore, job: BucketJob, output: BlockAddress): Promise<void> {
+  if (job.kind !== 'redact') return;
+  const input = { tenantID: job.tenant, blockID: job.inputs[0] };
+  const listed = await store.head(quarantineKey(input));
+  const mark = listed && (await readMark(store, input, listed));
+  if (mark) await quarantine(store, output, mark.cause === 'unknown' ? 'operator' : mark.cause, mark.reason);
 }

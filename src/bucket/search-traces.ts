@@ -2,6 +2,7 @@ import { BadBlockError } from '../block/errors.js';
 import { DATA_FILE } from '../block/keys.js';
 import type { BlockMeta } from '../block/meta.js';
 import { mapAll } from '../support/concurrency.js';
+import { messageOf } from '../support/errors.js';
 import { hasFile, isLive } from './block-files.js';
 import { readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
@@ -11,11 +12,15 @@ import { retireInputs } from './finish.js';
 import { listJobs, readIntent } from './job-records.js';
 import { pollTenant } from './poll.js';
 
-/** Each holds a block's bloom filter in memory. */
+/** Each holds a block's footer in memory, and the part of a row group that has its trace ids. */
 const SEARCHES_AT_ONCE = 4;
 
-/** Resolves to those of the wanted traces that a block holds. Throws `BadBlockError` if it cannot tell. */
+/** Resolves to those of the wanted traces that a block holds. Throws if it cannot tell. */
 export type FindTraces = (meta: BlockMeta) => Promise<string[]>;
+
+interface Fault {
+  reason: string;
+}
 
 export interface Holder {
   block: string;
@@ -32,6 +37,8 @@ export interface TraceSearch {
   unsearchable: { block: string; message: string }[];
   /** A block that may hold a trace was being replaced, so only another search can say where the traces are. */
   isStale: boolean;
+  /** Those blocks. */
+  inFlux: string[];
   /** Whether any job was between its intent and its end. */
   sawJobs: boolean;
   /** Folders with data and no meta, which no reader sees and nothing can search: mostly merges that are running. */
@@ -49,40 +56,43 @@ export async function searchTenant(bucket: Bucket, tenant: string, find: FindTra
     retired: [],
     unsearchable: [...poll.unreadable].map(([block, message]) => ({ block, message })),
     isStale: false,
+    inFlux: [],
     sawJobs: poll.listing.jobsWithIntent.size > 0,
     unfinishedBlocks: unpublished.filter(([id]) => !poll.unreadable.has(id)).length,
   };
 
   const live = poll.live.filter(({ blockID }) => !poll.unreadable.has(blockID));
   for (const { meta, found } of await searchEach(live, find)) {
-    if (!(found instanceof BadBlockError)) search.live.push(holderOf(meta, found));
+    if (Array.isArray(found)) search.live.push(holderOf(meta, found));
     else if (await isLive(store, meta)) search.unsearchable.push({ block: meta.blockID, message: found.reason });
-    else search.isStale = true;
+    else search.inFlux.push(meta.blockID);
   }
 
   const replaced = poll.replaced.map(({ block }) => block.meta);
   for (const { meta, found } of await searchEach([...poll.retired.map((each) => each.meta), ...replaced], find)) {
     if (!(await hasFile(store, meta, DATA_FILE))) continue;
-    search.retired.push(holderOf(meta, found instanceof BadBlockError ? [] : found));
+    search.retired.push(holderOf(meta, Array.isArray(found) ? found : []));
     // Until it has its marker, an index that Tempo writes shows it as live.
-    if (replaced.includes(meta) && !(await readMarker(store, meta))) search.isStale = true;
+    if (replaced.includes(meta) && !(await readMarker(store, meta))) search.inFlux.push(meta.blockID);
   }
-  return search;
+  return { ...search, isStale: search.inFlux.length > 0 };
 }
 
-/** Leaves out the blocks that are known to hold no trace. */
+/** Leaves out the blocks that are known to hold no trace. One that the store refuses stops no other. */
 async function searchEach(
   metas: BlockMeta[],
   find: FindTraces,
-): Promise<{ meta: BlockMeta; found: string[] | BadBlockError }[]> {
-  const tryOnce = (meta: BlockMeta): Promise<string[] | BadBlockError> =>
-    find(meta).catch((error: unknown) => (error instanceof BadBlockError ? error : Promise.reject(error)));
+): Promise<{ meta: BlockMeta; found: string[] | Fault }[]> {
+  const tryOnce = (meta: BlockMeta): Promise<string[] | Fault> =>
+    find(meta).catch((error: unknown) => ({
+      reason: error instanceof BadBlockError ? error.reason : messageOf(error),
+    }));
   const results = await mapAll(metas, SEARCHES_AT_ONCE, async (meta) => {
     const first = await tryOnce(meta);
     // A store can garble one read.
-    return { meta, found: first instanceof BadBlockError ? await tryOnce(meta) : first };
+    return { meta, found: Array.isArray(first) ? first : await tryOnce(meta) };
   });
-  return results.filter(({ found }) => found instanceof BadBlockError || found.length > 0);
+  return results.filter(({ found }) => !Array.isArray(found) || found.length > 0);
 }
 
 function holderOf({ blockID, size }: BlockMeta, traceIDs: string[]): Holder {

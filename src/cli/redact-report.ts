@@ -1,6 +1,6 @@
 import type { RedactionReport } from '../activities/steering-types.js';
 import type { Holder, TraceSearch } from '../bucket/search-traces.js';
-import { countOf, formatBytes, formatCount, formatTable } from './output.js';
+import { countOf, formatBytes, formatCount, formatTable, type Lines } from './output.js';
 
 const MAX_SHOWN = 50;
 
@@ -27,7 +27,15 @@ export interface RedactionPreview {
   failures: TenantFault[];
 }
 
-export interface RedactionOutcome {
+/** Where a trace may remain, though no reader finds it there. */
+interface Remains {
+  deletionStoppedBy: string[];
+  unfinishedBlocks: number;
+  /** Null if the store would not list them. */
+  unfinishedUploads: number | null;
+}
+
+export interface RedactionOutcome extends Remains {
   dryRun: false;
   done: boolean;
   blocks: (BlockLine & { spans: number; output?: string })[];
@@ -36,8 +44,6 @@ export interface RedactionOutcome {
   retiredBlocks: number;
   /** Null if no copy is left, or if something in `deletionStoppedBy` keeps the copies. */
   goneBy: string | null;
-  deletionStoppedBy: string[];
-  unfinishedBlocks: number;
   notFound: string[];
   failures: TenantFault[];
 }
@@ -71,7 +77,7 @@ export function outcomeOf(
   { notFound }: RedactionPreview,
   reports: RedactionReport[],
   faults: TenantFault[],
-  deletionStoppedBy: string[],
+  remains: Remains,
 ): RedactionOutcome {
   const sum = (count: (report: RedactionReport) => number | undefined): number =>
     reports.reduce((total, report) => total + (count(report) ?? 0), 0);
@@ -85,15 +91,14 @@ export function outcomeOf(
     rewrittenBlocks: sum(({ rewrittenBlocks }) => rewrittenBlocks),
     removedSpans: sum(({ removedSpans }) => removedSpans),
     retiredBlocks: sum(({ aftermath }) => aftermath?.retiredBlocks),
-    goneBy: goneBy > 0 && deletionStoppedBy.length === 0 ? new Date(goneBy).toISOString() : null,
-    deletionStoppedBy,
-    unfinishedBlocks: sum(({ aftermath }) => aftermath?.unfinishedBlocks),
+    goneBy: goneBy > 0 && remains.deletionStoppedBy.length === 0 ? new Date(goneBy).toISOString() : null,
+    ...remains,
     notFound,
     failures: [...faults, ...reports.flatMap(({ tenant, failures }) => failures.map((each) => ({ tenant, ...each })))],
   };
 }
 
-export function formatPreview({ blocks, retired, notFound, failures }: RedactionPreview): string {
+export function formatPreview({ blocks, retired, notFound, failures }: RedactionPreview): Lines {
   const bytes = formatBytes(blocks.reduce((sum, each) => sum + each.bytes, 0));
   return [
     ...formatBlocks(blocks),
@@ -103,19 +108,20 @@ export function formatPreview({ blocks, retired, notFound, failures }: Redaction
     ...(retired.length > 0 ? [`${countOf(retired.length, 'retired block')} could no longer be restored.`] : []),
     ...formatNotFound(notFound),
     ...formatFailures(failures),
-  ].join('\n');
+  ];
 }
 
-export function formatOutcome(outcome: RedactionOutcome): string {
+export function formatOutcome(outcome: RedactionOutcome): Lines {
   const { blocks, rewrittenBlocks, removedSpans, notFound, failures } = outcome;
   const removed = `Removed ${countOf(removedSpans, 'span')} from ${countOf(rewrittenBlocks, 'block')}.`;
   const ending = outcome.done
     ? ['Done: a fresh scan finds the traces in no live block.', ...formatCopies(outcome)]
     : [...formatFailures(failures), 'NOT done: a live block may still hold a trace. Give the command again.'];
-  return [...formatBlocks(blocks), ...formatNotFound(notFound), removed, ...ending].join('\n');
+  return [...formatBlocks(blocks), ...formatNotFound(notFound), removed, ...ending];
 }
 
-function formatCopies({ retiredBlocks, goneBy, deletionStoppedBy, unfinishedBlocks }: RedactionOutcome): string[] {
+function formatCopies(outcome: RedactionOutcome): string[] {
+  const { retiredBlocks, goneBy, deletionStoppedBy, unfinishedBlocks, unfinishedUploads } = outcome;
   const lines = [];
   if (retiredBlocks > 0) {
     const fate = goneBy
@@ -129,10 +135,14 @@ function formatCopies({ retiredBlocks, goneBy, deletionStoppedBy, unfinishedBloc
         'A merge that lost its input removes its own; one left by a crash is swept after a day.',
     );
   }
+  if (unfinishedUploads !== 0) {
+    const uploads = unfinishedUploads === null ? 'Unfinished uploads' : countOf(unfinishedUploads, 'unfinished upload');
+    lines.push(`${uploads} could not be searched, and may hold a trace. One left by a crash is swept after a day.`);
+  }
   return lines;
 }
 
-function formatBlocks(blocks: BlockLine[]): string[] {
+function formatBlocks(blocks: BlockLine[]): Lines[] {
   if (blocks.length === 0) return [];
   const rows = blocks
     .slice(0, MAX_SHOWN)

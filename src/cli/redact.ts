@@ -3,13 +3,14 @@ import type { Command } from 'commander';
 import { traceFinder } from '../activities/redacting.js';
 import type { RedactionReport } from '../activities/steering-types.js';
 import type { Bucket } from '../bucket/bucket.js';
-import { writeRedaction } from '../bucket/redactions.js';
+import { MAX_REDACTED_TRACES, writeRedaction } from '../bucket/redactions.js';
 import { searchTenant, type TraceSearch } from '../bucket/search-traces.js';
 import { listSwitches, pausedFor } from '../bucket/switches.js';
 import { listTenants } from '../bucket/tenants.js';
 import { tenantPolicy } from '../config/settings.js';
 import type { Merger } from '../merge/types.js';
 import { messageOf, UsageError } from '../support/errors.js';
+import { logger } from '../support/logger.js';
 import type { RunErrand } from '../workers/errand.js';
 import { addErrandOptions, confirm, type ErrandFlags } from './confirm.js';
 import { runErrands, withMerger, withProgressBar } from './errands.js';
@@ -37,6 +38,9 @@ export function registerRedact(program: Command, tempoFlags: TempoFlags): void {
     )
     .action(async (options: RedactOptions) => {
       const traceIDs = await gatherTraceIds(options.traceId ?? [], options.traceIdFile ?? []);
+      if (traceIDs.length > MAX_REDACTED_TRACES) {
+        throw new UsageError(`One redaction takes at most ${countOf(MAX_REDACTED_TRACES, 'trace')}. Divide the list.`);
+      }
       const bucket = await openBucket(options, tempoFlags);
       await withMerger(bucket, (merger) => redact(bucket, merger, traceIDs, options));
     });
@@ -53,7 +57,7 @@ async function redact(bucket: Bucket, merger: Merger, traceIDs: string[], option
   const tenants = searches.filter(needsRedacting).map(({ tenant }) => tenant);
   const reports: RedactionReport[] = [];
   if (tenants.length > 0) {
-    await confirm(options, `${formatPreview(preview)}\nThis cannot be undone.`);
+    await confirm(options, [formatPreview(preview), 'This cannot be undone.']);
     await runErrands(bucket, merger, options, async (run, stop) => {
       for (const tenant of tenants) {
         if (stop.aborted) {
@@ -67,7 +71,11 @@ async function redact(bucket: Bucket, merger: Merger, traceIDs: string[], option
       }
     });
   }
-  const outcome = outcomeOf(preview, reports, faults, await whatStopsDeletion(bucket, reports));
+  const outcome = outcomeOf(preview, reports, faults, {
+    deletionStoppedBy: await whatStopsDeletion(bucket, reports),
+    unfinishedBlocks: countUnfinishedBlocks(searches, reports),
+    unfinishedUploads: await countUnfinishedUploads(bucket, searches),
+  });
   if (!outcome.done) process.exitCode = EXIT_FAILED;
   return options.json ? printJson(outcome) : print(formatOutcome(outcome));
 }
@@ -114,6 +122,23 @@ async function redactTenant(
     summary: `Redact ${countOf(traceIDs.length, 'trace')} of ${tenant}`,
     argument: request,
   });
+}
+
+/** By each tenant's last scan. A tenant with nothing to redact has had only the first. */
+function countUnfinishedBlocks(searches: TraceSearch[], reports: RedactionReport[]): number {
+  const latest = searches.map((search) => reports.find(({ tenant }) => tenant === search.tenant)?.aftermath ?? search);
+  return latest.reduce((sum, { unfinishedBlocks }) => sum + unfinishedBlocks, 0);
+}
+
+/** Null if the store will not say, which needs a permission of its own. */
+async function countUnfinishedUploads({ store }: Bucket, searches: TraceSearch[]): Promise<number | null> {
+  const tenants = new Set(searches.map(({ tenant }) => tenant));
+  try {
+    return (await store.listUploads('')).filter(({ key }) => tenants.has(key.split('/')[0])).length;
+  } catch (error) {
+    logger.warn({ error: messageOf(error) }, 'Could not list the unfinished uploads');
+    return null;
+  }
 }
 
 async function whatStopsDeletion({ store, settings }: Bucket, reports: RedactionReport[]): Promise<string[]> {

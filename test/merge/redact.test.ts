@@ -39,10 +39,3 @@ test('removing every trace leaves no block', async () => {
   const { outputs, store } = await redact(ids);
   expect([outputs, store.keys()]).toEqual([[], []]);
 });
-
-test("looking for a trace that the bloom filter rules out reads none of the block's data", async () => {
-  const keys: string[] = [];
-  const store = source.through(async ({ key }, perform) => (keys.push(key.split('/')[2]), perform()));
-  expect(await merger.findTraces({ store, meta: input.meta }, ['0'.repeat(32)], options)).toEqual([]);
-  expect(keys).toEqual(['bloom-0']);
-});

@@ -1,0 +1,38 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { blockKey } from '../../src/block/keys.js';
+import { FolderStore } from '../../src/storage/folder-store.js';
+import { namedTrace } from '../support/records.js';
+import { scratchFolder } from '../support/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
+import { writeBlock } from '../support/write-block.js';
+
+const BLOOM_HEADER_BYTES = 24;
+const trace = namedTrace('secret');
+const redact = (folder: string, ...more: string[]) =>
+  ['redact', '--bucket', folder, '--trace-id', Buffer.from(trace.id).toString('hex')].concat(more);
+
+test('a trace is found in a block whose bloom filter has lost its bits', async () => {
+  const folder = scratchFolder();
+  const { meta } = await writeBlock(new FolderStore(folder), [trace]);
+  const bloom = join(folder, blockKey(meta, 'bloom-0'));
+  writeFileSync(bloom, readFileSync(bloom).fill(0, BLOOM_HEADER_BYTES));
+  const preview = await jsonOf(startTamp(redact(folder, '--dry-run', '--json')));
+  expect(preview).toMatchObject({ blocks: [{ block: meta.blockID, traces: 1 }], notFound: [] });
+}, 60_000);
+
+test('what could not be searched is counted, even if no block holds the trace', async () => {
+  const folder = scratchFolder();
+  const store = new FolderStore(folder);
+  const { meta } = await writeBlock(store, [namedTrace('other')]);
+  const { meta: unpublished } = await writeBlock(store, [trace]);
+  await store.delete([blockKey(unpublished, 'meta.json')]);
+  const upload = store.upload(blockKey({ ...meta, blockID: crypto.randomUUID() }, 'data.parquet'));
+  onTestFinished(() => upload.abort());
+  await upload.write(trace.id);
+
+  const outcome = await jsonOf(startTamp(redact(folder, '--yes', '--json')));
+  expect(outcome).toMatchObject({ done: true, unfinishedBlocks: 1, unfinishedUploads: 1 });
+  expect((await runTamp(redact(folder, '--yes'))).stdout).toContain('1 unfinished upload could not be searched');
+}, 60_000);
