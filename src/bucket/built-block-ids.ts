@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { type BlockAddress, blockFolder, blockKey, COMPACTED_META_FILE, META_FILE } from '../block/keys.js';
+import { type BlockAddress, blockFolder, COMPACTED_META_FILE, META_FILE } from '../block/keys.js';
 import { listAll, type ObjectStore, type StoredObject } from '../storage/object-store.js';
 import { hasFile } from './block-files.js';
-import { buildStampOf } from './built-blocks.js';
+import { buildStampOf, getMeta } from './built-blocks.js';
 import type { PartitionRecord, PlannedBlock } from './partition-records.js';
 import { readStoreClock, STORE_CLOCK_SLACK_MS } from './store-clock.js';
 import { ORPHAN_GRACE_MS } from './types.js';
@@ -43,11 +43,11 @@ async function walkSequence(store: ObjectStore, range: Range, tenantID: string, 
   let lastUsed = 0;
   for (let sequence = 1; sequence <= lastUsed + FREE_IDS_THAT_END_A_SEQUENCE; sequence++) {
     const block = { tenantID, blockID: builtBlockID(tenantID, range.partition, offset, sequence) };
-    const meta = await store.get(blockKey(block, META_FILE));
+    const meta = await getMeta(store, block, META_FILE);
     const isRetired = await hasFile(store, block, COMPACTED_META_FILE);
     if (meta || isRetired || range.givenUp.includes(block.blockID) || (await mayBeSwept(store, range, block)))
       lastUsed = sequence;
-    if (meta && !isRetired) live.push({ blockID: block.blockID, meta });
+    if (meta && meta !== 'too large' && !isRetired) live.push({ blockID: block.blockID, meta });
   }
   return { live, next: builtBlockID(tenantID, range.partition, offset, lastUsed + 1) };
 }

@@ -5,16 +5,16 @@ import { z } from 'zod';
 import { type BlockAddress, blockKey, COMPACTED_META_FILE, META_FILE, NO_COMPACT_FLAG_FILE } from '../block/keys.js';
 import { metaToJson } from '../block/meta-json.js';
 import type { BlockMeta } from '../block/meta.js';
-import type { ObjectStore } from '../storage/object-store.js';
-import { getLiveMeta, hasFile, isLive, isPublished, listFiles, wasDeleted } from './block-files.js';
+import { type ObjectStore, ObjectTooLargeError, type StoredObject } from '../storage/object-store.js';
+import { getLiveMeta, hasFile, isLive, wasDeleted } from './block-files.js';
 import { type BlockRecord, readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import type { PartitionAddress } from './builder-layout.js';
+import { inParallel } from './concurrency.js';
 import { decideJob } from './decide.js';
 import { discardJob } from './discard.js';
 import { retireInputs } from './finish.js';
-import { decodeJson, encodeJson } from './json.js';
-import { isContentFile } from './layout.js';
+import { decodeJson, encodeJson, MAX_RECORD_BYTES } from './json.js';
 import {
   isLastRecord,
   type PartitionRecord,
@@ -24,6 +24,7 @@ import {
 } from './partition-records.js';
 import type { TenantPoll } from './poll.js';
 import { runRepairs } from './repairs.js';
+import { STORE_CLOCK_SLACK_MS } from './store-clock.js';
 import type { BucketJob, Problem } from './types.js';
 
 const JOB_PREFIX = 'build-';
@@ -45,6 +46,27 @@ export function buildStampOf(metaBytes: Uint8Array): BuildStamp | undefined {
   return decodeJson(stampedSchema, metaBytes)?.tampBuilt;
 }
 
+/** One that is too large is damaged, and says nothing of whose block it is. */
+export function getMeta(
+  store: ObjectStore,
+  block: BlockAddress,
+  file: string,
+): Promise<StoredObject | 'too large' | undefined> {
+  return store
+    .get(blockKey(block, file), MAX_RECORD_BYTES)
+    .catch((error: unknown) => (error instanceof ObjectTooLargeError ? ('too large' as const) : Promise.reject(error)));
+}
+
+async function readStamp(store: ObjectStore, block: BlockAddress, file: string): Promise<BuildStamp | undefined> {
+  const meta = await getMeta(store, block, file);
+  return meta && meta !== 'too large' ? buildStampOf(meta.bytes) : undefined;
+}
+
+/** Its end is left out, since abandoning a range moves it. */
+function isOfRange(stamp: BuildStamp | undefined, { topicID, partition, from }: PartitionRecord): boolean {
+  return stamp?.topicID === topicID && stamp.partition === partition && stamp.from === from;
+}
+
 export function isBuiltByUs({ publication }: BlockRecord): boolean {
   return publication?.job.startsWith(JOB_PREFIX) ?? false;
 }
@@ -60,41 +82,73 @@ function encodeBuiltMeta({ topic, topicID, partition, from, end }: PartitionReco
 
 /** Whether this range has published the block. One that Tempo's builder has since marked counts for nothing. */
 export async function isBuilt(store: ObjectStore, range: PartitionRecord, block: BlockAddress): Promise<boolean> {
-  let meta = await getLiveMeta(store, block);
-  if (!meta && (await readMarker(store, block))?.retirement)
-    meta = await store.get(blockKey(block, COMPACTED_META_FILE));
-  const stamp = meta && buildStampOf(meta.bytes);
-  return stamp?.topicID === range.topicID && stamp.from === range.from && stamp.end === range.end;
+  const meta = await getLiveMeta(store, block);
+  let stamp = meta && buildStampOf(meta.bytes);
+  if (!meta && (await readMarker(store, block))?.retirement) stamp = await readStamp(store, block, COMPACTED_META_FILE);
+  return isOfRange(stamp, range) && stamp?.end === range.end;
 }
 
 /** For a block whose other files are written. Throws `SupersededError` if the range is no longer being built. */
 export async function publishBuiltBlock(store: ObjectStore, range: PartitionRecord, meta: BlockMeta): Promise<void> {
-  const requireOpen = async (): Promise<void> => {
+  const requireOpen = async (wroteMeta = false): Promise<void> => {
     if (await isLastRecord(store, range)) return;
-    await withdraw(store, range, meta);
+    await withdraw(store, range, meta, wroteMeta);
     throw new SupersededError(range);
   };
   await requireOpen();
   await store.put(blockKey(meta, NO_COMPACT_FLAG_FILE), new Uint8Array());
   // If the range is still open now, whoever closes it will clear this flag.
   await requireOpen();
-  await store.putIfAbsent(blockKey(meta, META_FILE), encodeBuiltMeta(range, meta));
-  await requireOpen();
+  await requireOpen(await store.putIfAbsent(blockKey(meta, META_FILE), encodeBuiltMeta(range, meta)));
 }
 
-/** Takes back what a zombie has written to a block that others have finished, and may have merged and deleted. */
-async function withdraw(store: ObjectStore, address: PartitionAddress, meta: BlockMeta): Promise<void> {
-  if (await isBeingBuilt(store, address, meta)) return;
-  if ((await hasFile(store, meta, COMPACTED_META_FILE)) || (await wasDeleted(store, meta))) {
-    await store.delete([blockKey(meta, META_FILE)]);
-  }
-  const files = (await isPublished(store, meta)) ? [NO_COMPACT_FLAG_FILE] : await listFiles(store, meta);
-  await store.delete(files.filter(isContentFile).map((file) => blockKey(meta, file)));
+/**
+ * Takes back the meta and the flag that a zombie has written to a block that others have finished, and may have merged
+ * and deleted. Its data is left to the sweep: files with no meta may be another writer's, or a block's only copy.
+ */
+async function withdraw(
+  store: ObjectStore,
+  range: PartitionRecord,
+  block: BlockAddress,
+  wroteMeta: boolean,
+): Promise<void> {
+  if (await isBeingBuilt(store, range, block)) return;
+  await clearOwnFlags(store, range, [block]);
+  if (!isOfRange(await readStamp(store, block, META_FILE), range)) return;
+  const isSecond =
+    (await hasFile(store, block, COMPACTED_META_FILE)) ||
+    (await wasDeleted(store, block)) ||
+    (wroteMeta && (await isMetaLate(store, range, block)));
+  if (isSecond) await store.delete([blockKey(block, META_FILE)]);
+}
+
+/** Whether the range had closed before the meta was written. Another zombie's files would make that block look live. */
+async function isMetaLate(store: ObjectStore, range: PartitionRecord, block: BlockAddress): Promise<boolean> {
+  const meta = await store.head(blockKey(block, META_FILE));
+  const last = meta && (await readLastRecord(store, range, meta.modifiedAt - STORE_CLOCK_SLACK_MS));
+  return last !== undefined && last.sequence > range.sequence && !isBuilding(last, block);
+}
+
+/**
+ * For blocks that a closed range planned. Ids follow from offsets, so another builder may have used one since. The flag
+ * goes only if the block's meta names this range. One on files with no meta is swept with them.
+ */
+export async function clearOwnFlags(store: ObjectStore, range: PartitionRecord, blocks: BlockAddress[]): Promise<void> {
+  const own = await inParallel(blocks, async (block) => {
+    if (!(await hasFile(store, block, NO_COMPACT_FLAG_FILE))) return [];
+    const stamp = (await readStamp(store, block, META_FILE)) ?? (await readStamp(store, block, COMPACTED_META_FILE));
+    return isOfRange(stamp, range) ? [block] : [];
+  });
+  await clearFlags(store, own.flat());
 }
 
 async function isBeingBuilt(store: ObjectStore, address: PartitionAddress, block: BlockAddress): Promise<boolean> {
   const last = await readLastRecord(store, address);
-  return last?.state === 'building' && last.blocks.some(({ blockID }) => blockID === block.blockID);
+  return last !== undefined && isBuilding(last, block);
+}
+
+function isBuilding({ state, blocks }: PartitionRecord, block: BlockAddress): boolean {
+  return state === 'building' && blocks.some(({ blockID }) => blockID === block.blockID);
 }
 
 /** Retires the blocks that a published one replaces. Their flags go last, so nothing merges them meanwhile. */
@@ -126,8 +180,7 @@ export function clearStrandedFlags({ store }: Bucket, { records, listing }: Tena
     flagged.map(({ meta, marker }) => ({
       key: blockKey(meta, NO_COMPACT_FLAG_FILE),
       async run(): Promise<void> {
-        const object = await store.get(blockKey(meta, marker ? COMPACTED_META_FILE : META_FILE));
-        const stamp = object && buildStampOf(object.bytes);
+        const stamp = await readStamp(store, meta, marker ? COMPACTED_META_FILE : META_FILE);
         if (stamp && !(await isBeingBuilt(store, stamp, meta))) await clearFlags(store, [meta]);
       },
     })),

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import { isBlockID } from '../block/meta-json.js';
 import { BLOCK_FORMATS } from '../block/meta.js';
-import { listAll, type ObjectStore } from '../storage/object-store.js';
+import { listAll, type ObjectStore, type StoredObject } from '../storage/object-store.js';
 import { builderKey, builderPrefix, PARTITION_RECORDS_PREFIX, type PartitionAddress } from './builder-layout.js';
 import { inParallel } from './concurrency.js';
 import { decodeJson, encodeJson } from './json.js';
@@ -11,6 +11,8 @@ import { isTenantID } from './layout.js';
 
 /** A listing is no snapshot, but it cannot miss the last record unless all these are replaced while it runs. */
 const KEPT_RECORDS = 6;
+/** A record lists each tenant's block. A range ends long before its record could grow to this. */
+export const MAX_PARTITION_RECORD_BYTES = 2 ** 26;
 
 const count = z.number().int().nonnegative();
 const blockID = z.string().refine(isBlockID);
@@ -74,24 +76,31 @@ export class SupersededError extends Error {
   }
 }
 
-/** Ascending. */
-async function listSequences(store: ObjectStore, address: PartitionAddress): Promise<number[]> {
+function getRecord(store: ObjectStore, key: string): Promise<StoredObject | undefined> {
+  return store.get(key, MAX_PARTITION_RECORD_BYTES);
+}
+
+/** Ascending. `before` is by the store's clock. */
+async function listSequences(store: ObjectStore, address: PartitionAddress, before = Infinity): Promise<number[]> {
   const prefix = builderPrefix('partition', address);
-  const endings = (await listAll(store, prefix)).map(({ key }) => key.slice(prefix.length));
-  return endings
-    .filter((ending) => /^\d+\.json$/.test(ending))
+  return (await listAll(store, prefix))
+    .filter(({ modifiedAt }) => modifiedAt < before)
+    .map(({ key }) => key.slice(prefix.length))
+    .filter((ending) => /^\d{16}\.json$/.test(ending))
     .map((ending) => parseInt(ending, 10))
     .sort((a, b) => a - b);
 }
 
+/** With `before`, the one that was last at that time of the store's clock, if it is still kept. */
 export async function readLastRecord(
   store: ObjectStore,
   address: PartitionAddress,
+  before?: number,
 ): Promise<PartitionRecord | undefined> {
-  const sequence = (await listSequences(store, address)).at(-1);
+  const sequence = (await listSequences(store, address, before)).at(-1);
   if (sequence === undefined) return undefined;
   const key = builderKey('partition', address, sequence);
-  const object = await store.get(key);
+  const object = await getRecord(store, key);
   if (!object) throw new SupersededError(address);
   const record = decodeJson(recordSchema, object.bytes);
   if (record?.sequence !== sequence) throw new Error(`${key} is damaged, or was written by a later version of Tamp`);
@@ -107,7 +116,7 @@ export async function appendRecord(store: ObjectStore, record: PartitionRecord):
   const [key, bytes] = [builderKey('partition', record, record.sequence), encodeJson(record)];
   await store.putIfAbsent(key, bytes);
   // The answer settles nothing: a no may be our own write with its reply lost, and a yes a number long cleared away.
-  const stored = await store.get(key);
+  const stored = await getRecord(store, key);
   const sequences = await listSequences(store, record);
   if (!stored || Buffer.compare(stored.bytes, bytes) !== 0 || sequences.at(-1) !== record.sequence) {
     throw new SupersededError(record);
@@ -122,7 +131,7 @@ export async function readOpenRanges(store: ObjectStore): Promise<string[]> {
   const keys = (await listAll(store, PARTITION_RECORDS_PREFIX)).map(({ key }) => key).sort();
   const lastKeys = new Map(keys.map((key) => [key.replace(/\d+\.json$/, ''), key]));
   const texts = await inParallel(lastKeys.values(), async (key) => {
-    const object = await store.get(key);
+    const object = await getRecord(store, key);
     if (!object) throw new Error(`${key} was replaced while it was being read`);
     const { state = 'building' } = decodeJson(recordSchema, object.bytes) ?? {};
     return state === 'building' ? new TextDecoder().decode(object.bytes) : [];

@@ -1,7 +1,7 @@
 // One cycle of one partition. Any step may run late, twice, or on two workers at once: see docs/block-builder.md.
 
 import type { Bucket } from '../bucket/bucket.js';
-import { clearFlags, isBuilt, retireReplaced } from '../bucket/built-blocks.js';
+import { clearFlags, clearOwnFlags, isBuilt, retireReplaced } from '../bucket/built-blocks.js';
 import { inParallel } from '../bucket/concurrency.js';
 import {
   appendRecord,
@@ -54,7 +54,7 @@ export async function buildRange(
   const build = { ...position, bucket, topic, spool, report: emptyReport(request.partition, from) };
   try {
     const closed = last?.state === 'building' ? await resumeRange(build, last) : await buildNewRange(build, end);
-    await clearFlags(bucket.store, closed.blocks);
+    await clearOwnFlags(bucket.store, closed, closed.blocks);
     const tenantsWithBlock = closed.blocks.map(({ tenantID }) => tenantID);
     return { ...build.report, end: closed.end, tenantsWithBlock, seconds: (bucket.clock() - startedAt) / 1000 };
   } finally {

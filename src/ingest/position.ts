@@ -1,5 +1,5 @@
 import type { Bucket } from '../bucket/bucket.js';
-import { clearFlags } from '../bucket/built-blocks.js';
+import { clearOwnFlags } from '../bucket/built-blocks.js';
 import { type PartitionRecord, readLastRecord } from '../bucket/partition-records.js';
 import type { PartitionOffsets, Topic } from './topic.js';
 
@@ -16,7 +16,7 @@ export async function findPosition({ store }: Bucket, topic: Topic, partition: n
   const offsets = await topic.offsetsOf(partition);
   if (last?.state === 'building') return { last, offsets, from: last.from };
 
-  await clearFlags(store, last?.blocks ?? []);
+  if (last) await clearOwnFlags(store, last, last.blocks);
   const ours = last?.topicID === offsets.topicID ? last : undefined;
   const known = [ours?.end, offsets.committed].filter((offset) => offset !== undefined);
   // With nothing committed, what Kafka has deleted was never ours to build, and is no gap.

@@ -253,6 +253,51 @@ describe('a topic that is not what it was', () => {
   });
 });
 
+describe('a builder deletes only what is its own', () => {
+  const block = `a/${builtBlockID('a', 0, 0, 1)}/`;
+
+  test('as a zombie, it leaves the data of a finished block whose meta someone has moved', async () => {
+    const rig = rigWith(['a/0']);
+    const overtake = async () => {
+      await rig.builder().drain();
+      await rig.store.delete([`${block}meta.json`]);
+    };
+    await expect(rig.builder(stallingAt(call('put', 'nocompact'), overtake)).build()).rejects.toThrow(SupersededError);
+    expect(rig.store.keys(`${block}data`)).toHaveLength(1);
+  });
+
+  test("as a zombie, it takes back a meta that it put on another zombie's files of a deleted block", async () => {
+    const rig = rigWith(['a/0']);
+    const overtake = async () => {
+      await rig.builder().drain();
+      const files = rig.store.keys(block).filter((key) => !key.endsWith('.json'));
+      const contents = files.map((key) => rig.store.objects.get(key)!.bytes);
+      await rig.compactAndDelete();
+      for (const [position, key] of files.entries()) await rig.store.put(key, contents[position]);
+    };
+    const zombie = rig.builder(stallingAt(call('putIfAbsent', 'meta.json'), overtake));
+    await expect(zombie.build()).rejects.toThrow(SupersededError);
+    expect(await rig.indexedSpans()).toEqual(['a/0']);
+  });
+
+  test("it leaves the flag of Tempo's block under an id that an abandoned range had planned", async () => {
+    const rig = rigWith(['a/0']);
+    await expect(rig.builder(crashingAt(call('put', 'a/'))).build()).rejects.toThrow('crash');
+    await rig.leaveTemposBlock(['a/0'], 0);
+    rig.topic.log.committed = 1;
+    await rig.builder().drain();
+    expect(rig.flags()).toEqual([`${block}nocompact.flg`]);
+  });
+
+  test('it neither reads nor replaces a block whose meta is too large', async () => {
+    const rig = rigWith(['a/0']);
+    await rig.store.put(`${block}meta.json`, Buffer.alloc(2 ** 21));
+    const [{ tenants }] = await rig.builder().drain();
+    expect(rig.json(`a/${tenants[0].blockID}/meta.json`).replaces).toBeUndefined();
+    expect(rig.store.keys(block)).toEqual([`${block}meta.json`]);
+  });
+});
+
 test('a damaged record of a partition stops it, and is named', async () => {
   const rig = rigWith();
   await rig.builder().drain();
