@@ -5,7 +5,8 @@ import type { Key } from './key.js';
 import type { OverrideEntries, OverrideEntry } from './overrides-file.js';
 import { dedicatedColumnsOf } from './resolve-builder.js';
 import { describeEmpty } from './resolver.js';
-import type { Settings, Sourced, TampTenantPolicy, TenantPolicy } from './settings.js';
+import type { RetentionScope, Settings, Sourced, TampTenantPolicy, TenantPolicy } from './settings.js';
+import { STRATEGY_KEYS } from './strategy-keys.js';
 import { checkStrategy, retentionInDays } from './strategy-rules.js';
 import { PER_TENANT_KEYS } from './tamp-keys.js';
 import { DEFAULT_OVERRIDE_KEYS, RETENTION_KEY, TENANT_OVERRIDE_KEYS, WINDOW_KEY } from './tempo-keys.js';
@@ -57,12 +58,25 @@ function resolvePolicy(
   const hasTraceLimit = hasTempoFile || overrides.find(keys.maxBytesPerTrace) !== undefined;
   return {
     retentionMs: retention ? sourced(retention) : { value: null, source: NO_TEMPO_FILE },
+    retentionScope: scopeOf(retention, entry && overridden, overriddenFor, tampEntry),
     windowMs: sourced(window),
     disabled: isIgnored ? { value: false, source: ours.ignoreCompactionDisabled.source } : disabled,
     maxBytesPerTrace: hasTraceLimit ? override(keys.maxBytesPerTrace) : { value: 0, source: NO_TEMPO_FILE },
     dedicatedColumns: dedicatedColumnsOf(main, entry?.assignments, findings),
     ...ours,
   };
+}
+
+function scopeOf(
+  retention: Assignment<number> | undefined,
+  ofEntry: Assignment<number> | undefined,
+  overriddenFor: 'tenant' | 'all',
+  tampEntry: Assignments | undefined,
+): RetentionScope {
+  if (!retention || retention.source === 'default') return 'built-in';
+  if (tampEntry?.find(STRATEGY_KEYS.retentionDays)) return 'tenant';
+  if (!ofEntry) return 'general';
+  return overriddenFor === 'tenant' ? 'tenant' : 'wildcard';
 }
 
 /** Unlike Tempo's entries, those of `tamp.tenants` inherit. */

@@ -49,6 +49,8 @@ export interface Settings {
   report: ReportedSetting[];
   /** For the command to log once at start. */
   warnings: string[];
+  /** Set once these settings have had to yield to the cycle's: which of them differed. See `underCycleSettings`. */
+  differences?: string;
 }
 
 export interface PollSettings {
@@ -103,9 +105,14 @@ export interface Sourced<T> {
   source: string;
 }
 
+/** For whom a retention was written, the narrowest first. Each is the default of the one before it. */
+export const RETENTION_SCOPES = ['tenant', 'wildcard', 'general', 'built-in'] as const;
+export type RetentionScope = (typeof RETENTION_SCOPES)[number];
+
 export interface TenantPolicy extends TampTenantPolicy {
   /** Null means that nothing expires. Never zero. */
   retentionMs: Sourced<number | null>;
+  retentionScope: RetentionScope;
   windowMs: Sourced<number>;
   /** Stops compaction, expiry and deletion. Already false under `tamp.ignore_compaction_disabled`. */
   disabled: Sourced<boolean>;
