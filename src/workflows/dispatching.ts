@@ -1,5 +1,6 @@
 import { log, ParentClosePolicy, setCurrentDetails, startChild, uuid4 } from '@temporalio/workflow';
 import type { Assigned, JobOutcome } from '../activities/types.js';
+import { printable } from '../support/printable.js';
 import { type Cycle, waitFor } from './cycle.js';
 import { describeSchedule } from './cycle-details.js';
 import { describeFailure, failedOutcome } from './failures.js';
@@ -64,7 +65,7 @@ async function startJob({ schedule, hasSearchAttributes, starting }: Cycle, job:
       parentClosePolicy: ParentClosePolicy.ABANDON,
       cancellationType: 'ABANDON',
       staticSummary: summaryOf(job),
-      staticDetails: [job.reason, '', ...blocks].join('\n'),
+      staticDetails: printable([job.reason, '', ...blocks]),
       typedSearchAttributes: hasSearchAttributes ? searchAttributesOf(job) : [],
     });
   } catch (error) {

@@ -1,5 +1,6 @@
 import { ActivityFailure, ApplicationFailure, ChildWorkflowFailure, TemporalFailure } from '@temporalio/workflow';
 import type { JobOutcome, PermanentFailure } from '../activities/types.js';
+import { printable } from '../support/printable.js';
 
 const MAX_MESSAGE_LENGTH = 500;
 
@@ -12,7 +13,7 @@ function causeOf(error: unknown): unknown {
 export function describeFailure(error: unknown): string {
   const cause = causeOf(error);
   if (!(cause instanceof TemporalFailure)) throw error;
-  return cause.message.slice(0, MAX_MESSAGE_LENGTH);
+  return printable(cause.message.slice(0, MAX_MESSAGE_LENGTH));
 }
 
 export function failedOutcome(error: unknown): JobOutcome {

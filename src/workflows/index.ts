@@ -4,4 +4,4 @@ export { deleteBlocks, expireBlocks } from './retention.js';
 export { consumePartition } from './consume-partition.js';
 export { purgeTenant } from './purge-tenant.js';
 export { redactTraces } from './redact-traces.js';
-export { restoreBlock } from './restore-block.js';
+export * from './restore-block.js';

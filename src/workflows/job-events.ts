@@ -25,7 +25,7 @@ export function announceJob({ tenant, kind }: CountedJob): (outcome: JobOutcome)
 
 function describeOutcome(outcome: JobOutcome): string {
   if (outcome.status === 'aborted') return 'Called off. Nothing was changed.';
-  if (outcome.status === 'failed') return `Failed:\n\n    ${outcome.message.replaceAll('\n', ' ')}`;
+  if (outcome.status === 'failed') return `Failed:\n\n    ${outcome.message}`;
   if (outcome.status !== 'compacted') return `Blocks ${outcome.status}: ${outcome.blocks}`;
   const { bytesIn, bytesOut, tracesOut, duplicateSpans } = outcome.counts;
   return [
