@@ -17,12 +17,20 @@ export function drawCycle({ problem, url, workers, mergeThreads }) {
   ];
 }
 
-export function problemsOf({ cycle, kafka, failures }) {
+export function problemsOf({ cycle, kafka, tenants, failures }) {
+  const held = tenants.filter(({ retentionHold }) => retentionHold);
   return [
     cycle.problem && `Shown from the bucket alone, without running jobs. ${cycle.problem}`,
     kafka?.problem && `Kafka's lag is unknown: ${kafka.problem}`,
+    ...held.slice(0, MAX_ITEMS_SHOWN).map(describeHold),
+    held.length > MAX_ITEMS_SHOWN && `Deletes are held for ${countOf(held.length, 'tenant')} in all.`,
     ...failures.slice(0, MAX_ITEMS_SHOWN).map(({ tenant, message }) => `${tenant} could not be read: ${message}`),
   ].filter(Boolean);
+}
+
+function describeHold({ tenant, retentionHold: { from, to, until, command } }) {
+  const fall = from ? `fell from ${from}` : 'may have fallen';
+  return `The retention of ${tenant} ${fall} to ${to}, and deletes wait until ${until}. If it is meant, run: ${command}`;
 }
 
 export function drawTotals({ tenants, kafka }) {

@@ -9,7 +9,8 @@ import {
   type RetentionHold,
   UNKNOWN_RETENTION,
 } from '../planning/retention-falls.js';
-import { messageOf } from '../support/errors.js';
+import type { ObjectStore } from '../storage/object-store.js';
+import { messageOf, UsageError } from '../support/errors.js';
 import type { Bucket } from './bucket.js';
 import { underCycleSettings } from './cycle-settings.js';
 import type { TenantPoll } from './poll.js';
@@ -85,7 +86,64 @@ export async function retentionForDeletes({ store, settings }: Bucket, tenant: s
   return { retentionMs: own === null ? null : Math.max(own, record.current.ms, hold?.from.ms ?? 0), hold };
 }
 
-export function retentionOf(settings: Settings, tenant: string): Retention | undefined {
+export async function readHold(
+  store: ObjectStore,
+  tenant: string,
+  files?: RecordFiles,
+): Promise<RetentionHold | undefined> {
+  const record = await readRetentionRecord(store, tenant, files);
+  return record && holdOf(record);
+}
+
+/** The hold that a poll under these settings would keep or begin. It writes nothing. */
+export async function foreseeHold(
+  { store, settings, clock }: Bucket,
+  tenant: string,
+): Promise<RetentionHold | undefined> {
+  const [record, next] = [await readRetentionRecord(store, tenant), retentionOf(settings, tenant)];
+  return record && next && holdOf(historyAfter(record, next, clock()));
+}
+
+/** Throws unless the recorded retention is `retentionMs`. */
+export async function findHoldAt(
+  store: ObjectStore,
+  tenant: string,
+  retentionMs: number,
+): Promise<{ record: RetentionRecord; hold?: RetentionHold }> {
+  const record = await readRetentionRecord(store, tenant);
+  if (!record || record.current.ms === UNKNOWN_RETENTION.ms) {
+    throw new UsageError(`The bucket records no retention for ${tenant}. A poll of \`tamp run\` records it.`);
+  }
+  const [recorded, named] = [record.current.ms, retentionMs].map(formatDuration);
+  if (recorded !== named) {
+    throw new UsageError(`Nothing was changed: the retention of ${tenant} is recorded as ${recorded}, not ${named}.`);
+  }
+  return { record, hold: holdOf(record) };
+}
+
+/**
+ * Ends the hold, if the recorded retention is `retentionMs`. It covers that record alone: a later fall is held anew.
+ * `agree` may throw. Resolves to the hold that was ended, if there was one.
+ */
+export async function confirmRetention(
+  store: ObjectStore,
+  tenant: string,
+  retentionMs: number,
+  agree: (hold: RetentionHold) => Promise<void> = async () => {},
+): Promise<RetentionHold | undefined> {
+  const { record, hold } = await findHoldAt(store, tenant, retentionMs);
+  if (!hold) return undefined;
+  await agree(hold);
+
+  const confirmed = { current: record.current, earlier: [] };
+  await writeRetentionRecord(store, tenant, record, confirmed);
+  // The write's own answer proves nothing: its reply can be lost, and its number may have been used and pruned.
+  const latest = await readRetentionRecord(store, tenant);
+  if (latest && isSameRetention(latest.current, record.current) && !holdOf(latest)) return hold;
+  throw new Error(`Nothing was confirmed: the retention of ${tenant} changed meanwhile. See \`tamp status\`.`);
+}
+
+function retentionOf(settings: Settings, tenant: string): Retention | undefined {
   const { retentionMs, retentionScope } = tenantPolicy(settings, tenant);
   return retentionMs.value === null ? undefined : { ms: retentionMs.value, scope: retentionScope };
 }

@@ -3,7 +3,7 @@ import { loadSettings } from '../config/load.js';
 import { reportPolicy, type ShownSetting } from '../config/policy-report.js';
 import { nameOf, parentOf } from '../config/schema.js';
 import type { ReportedSetting, Settings } from '../config/settings.js';
-import { formatTable, print, printJson } from './output.js';
+import { formatTable, type Lines, print, printAside, printJson } from './output.js';
 import { addSettingsOptions, type SettingsOptions, settingsRequest, type TempoFlags } from './settings-options.js';
 
 interface TenantReport {
@@ -22,7 +22,7 @@ export function registerConfig(program: Command, tempoFlags: TempoFlags): void {
       if (options.json) return printJson({ settings: settings.report, tenants, warnings: settings.warnings });
       print(settingsTable(settings.report));
       print(tenantsTable(tenants));
-      for (const warning of settings.warnings) process.stderr.write(`warning: ${warning}\n`);
+      for (const warning of settings.warnings) printAside(`warning: ${warning}`);
     });
 }
 
@@ -32,18 +32,18 @@ function reportTenants(settings: Settings): TenantReport[] {
 }
 
 /** Grouped by section, since whole paths would not fit a terminal. */
-function settingsTable(report: ReportedSetting[]): string {
+function settingsTable(report: ReportedSetting[]): Lines {
   const sections = [...new Set(report.map(({ key }) => parentOf(key)))];
-  const rows = sections.flatMap((section) => [
+  const rows = sections.flatMap((section): Lines[][] => [
     [section, '', ''],
     ...report
       .filter(({ key }) => parentOf(key) === section)
-      .map(({ key, value, source, note }) => [`  ${nameOf(key)}`, show(value), note ? `${source}\n${note}` : source]),
+      .map(({ key, value, source, note }) => [`  ${nameOf(key)}`, show(value), note ? [source, note] : source]),
   ]);
   return formatTable(['Setting', 'Value', 'From'], rows);
 }
 
-function tenantsTable(tenants: TenantReport[]): string {
+function tenantsTable(tenants: TenantReport[]): Lines {
   const rows = tenants.flatMap(({ tenant, settings }) =>
     Object.entries(settings).map(([key, { value, source }], row) => [
       row > 0 ? '' : tenant === '*' ? '(any other)' : tenant,

@@ -8,7 +8,8 @@ import { openStore } from '../storage/open-store.js';
 import { runPreflight } from '../storage/preflight.js';
 import { messageOf } from '../support/errors.js';
 import { type Check, settingsChecks, storeChecks } from './doctor-findings.js';
-import { countOf, EXIT_FAILED, print, printJson } from './output.js';
+import { retentionChecks } from './doctor-retention.js';
+import { countOf, EXIT_FAILED, type Lines, print, printJson } from './output.js';
 import { addTemporalOptions } from './serve.js';
 import { addSettingsOptions, type SettingsOptions, settingsRequest, type TempoFlags } from './settings-options.js';
 
@@ -19,7 +20,9 @@ interface DoctorOptions extends SettingsOptions {
 export function registerDoctor(program: Command, tempoFlags: TempoFlags): void {
   const command = program
     .command('doctor')
-    .description("check permissions, the bucket's versioning, the clock, Temporal and the timing rules");
+    .description(
+      "check permissions, the bucket's versioning, the clock, Temporal, the timing rules and what would expire",
+    );
   addTemporalOptions(addSettingsOptions(command))
     .addHelpText('after', '\nExample:\n  tamp doctor --config tempo.yaml')
     .action(async (options: DoctorOptions) => {
@@ -31,6 +34,7 @@ export function registerDoctor(program: Command, tempoFlags: TempoFlags): void {
         await checkOf('scratch folder', async () => tryScratchFolder(settings.merge.scratchDir)),
         await checkOf('Temporal', () => tryTemporal(storage, options.dataDir)),
         ...settingsChecks(settings),
+        ...(await retentionChecks({ store, settings, clock: Date.now, memory: new Map() })),
       ];
       const ok = checks.every(({ status }) => status !== 'failed');
       if (options.json) printJson({ bucket: store.url, ok, checks });
@@ -74,12 +78,12 @@ async function tryTemporal(storage: StorageSettings, dataDir: string | undefined
   return `Reached namespace "${temporal.client.options.namespace}" at ${temporal.address}.`;
 }
 
-function formatChecks(bucket: string, checks: Check[]): string {
+function formatChecks(bucket: string, checks: Check[]): Lines {
   const width = Math.max(...checks.map(({ name }) => name.length));
   const lines = checks.map(({ status, name, detail }) =>
     `${status.padEnd(8)} ${name.padEnd(width)}  ${detail}`.trimEnd(),
   );
   const count = (wanted: Check['status']): number => checks.filter(({ status }) => status === wanted).length;
   const summary = `${countOf(count('failed'), 'check')} failed, with ${countOf(count('warning'), 'warning')}.`;
-  return [`Bucket ${bucket}`, '', ...lines, '', summary].join('\n');
+  return [`Bucket ${bucket}`, '', ...lines, '', summary];
 }

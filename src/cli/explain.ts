@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import type { Explanation } from '../overview/types.js';
 import { EXAMPLE_ID, type NamedBlock, parseBlock } from './named-block.js';
-import { addOverviewOptions, openOverview, type OverviewOptions, printable } from './overview-options.js';
-import { countOf, formatBytes, formatTable, print, printJson } from './output.js';
+import { addOverviewOptions, openOverview, type OverviewOptions } from './overview-options.js';
+import { countOf, formatBytes, formatTable, type Lines, print, printJson } from './output.js';
 import type { TempoFlags } from './settings-options.js';
 
 const LABEL_WIDTH = 11;
@@ -17,11 +17,11 @@ export function registerExplain(program: Command, tempoFlags: TempoFlags): void 
     .action(async ({ tenant, blockID }: NamedBlock, options: OverviewOptions) => {
       const explanation = await (await openOverview(options, tempoFlags)).explain(blockID, tenant);
       if (options.json) printJson(explanation);
-      else print(printable(formatExplanation(explanation)));
+      else print(formatExplanation(explanation));
     });
 }
 
-function formatExplanation(explanation: Explanation): string {
+function formatExplanation(explanation: Explanation): Lines {
   const { tenant, block, state, meta, planning, deletion, history, policy, cycleProblem } = explanation;
   const size =
     meta && `${meta.format}, level ${meta.level}, ${formatBytes(meta.bytes)}, ${countOf(meta.traces, 'trace')}`;
@@ -41,5 +41,5 @@ function formatExplanation(explanation: Explanation): string {
     ),
     formatTable(['Setting', 'In force', 'From'], settings),
     ...(cycleProblem ? [`From the bucket alone, without running or failed jobs. ${cycleProblem}`] : []),
-  ].join('\n');
+  ];
 }

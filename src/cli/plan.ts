@@ -11,7 +11,8 @@ import { dispatchOrder, planTenant } from '../planning/plan.js';
 import type { Job, TenantPlan } from '../planning/types.js';
 import { openStore } from '../storage/open-store.js';
 import { logger } from '../support/logger.js';
-import { countOf, EXIT_FAILED, formatBytes, formatCount, formatTable, print, printJson } from './output.js';
+import { describeExpiring, type Expiring, expiringToJson, findExpiring } from './expiring.js';
+import { countOf, EXIT_FAILED, formatBytes, formatCount, formatTable, type Lines, print, printJson } from './output.js';
 import { addSettingsOptions, type SettingsOptions, settingsRequest, type TempoFlags } from './settings-options.js';
 
 const MAX_JOBS_SHOWN = 50;
@@ -25,6 +26,7 @@ interface PlannedTenant {
   plan: TenantPlan;
   liveBlocks: number;
   retiredBlocks: number;
+  expiring?: Expiring;
 }
 
 export function registerPlan(program: Command, tempoFlags: TempoFlags): void {
@@ -44,8 +46,7 @@ export async function showPlan(options: PlanOptions, tempoFlags: TempoFlags): Pr
   const { results, failures } = await planBucket(settings, options);
 
   const jobs = dispatchOrder(results.map(({ plan }) => plan));
-  if (options.json)
-    printJson({ jobs: jobs.map(({ kind, tenant, blocks, reason }) => ({ kind, tenant, blocks, reason })) });
+  if (options.json) printJson(planToJson(results, jobs));
   else if (results.length > 0 || failures.length === 0) print(formatPlan(results, jobs));
   for (const { tenant, message } of failures)
     logger.error({ tenant }, `The tenant is left out of the plan: ${message}`);
@@ -84,11 +85,20 @@ async function planBucket(
     const plan = withoutPaused(planTenant(blocklist, settings, now), paused);
     for (const { key, message } of blocklist.problems) logger.warn(`${key}: ${message}`);
     for (const { blockID, message } of plan.notices) logger.warn(`Block ${tenant}/${blockID} ${message}`);
-    return { plan, liveBlocks: blocklist.live.length, retiredBlocks: blocklist.retired.length };
+    const expiring = await findExpiring(bucket, blocklist);
+    return { plan, liveBlocks: blocklist.live.length, retiredBlocks: blocklist.retired.length, expiring };
   });
 }
 
-function formatPlan(tenants: PlannedTenant[], jobs: Job[]): string {
+function planToJson(tenants: PlannedTenant[], jobs: Job[]): object {
+  const expiring = tenants.flatMap((each) => (each.expiring ? expiringToJson(each.expiring) : []));
+  return {
+    jobs: jobs.map(({ kind, tenant, blocks, reason }) => ({ kind, tenant, blocks, reason })),
+    ...(expiring.length > 0 && { expiring }),
+  };
+}
+
+function formatPlan(tenants: PlannedTenant[], jobs: Job[]): Lines {
   if (tenants.length === 0) return 'Nothing to do: no tenant was found.';
   const head = ['Tenant', 'Live blocks', 'Retired', 'Outstanding', 'Priority'];
   const rows = tenants.map(({ plan, liveBlocks, retiredBlocks }) => [
@@ -98,10 +108,11 @@ function formatPlan(tenants: PlannedTenant[], jobs: Job[]): string {
   const disabled = tenants.flatMap(({ plan }) =>
     plan.disabled ? `${plan.tenant} is left alone: ${plan.disabled}` : [],
   );
-  return [formatTable(head, rows, head.slice(1)), ...disabled, formatJobs(jobs)].join('\n');
+  const expiring = tenants.flatMap((each) => (each.expiring ? describeExpiring(each.expiring) : []));
+  return [formatTable(head, rows, head.slice(1)), disabled, expiring, formatJobs(jobs)];
 }
 
-function formatJobs(jobs: Job[]): string {
+function formatJobs(jobs: Job[]): Lines {
   if (jobs.length === 0) return 'Nothing to do.';
   const rows = jobs.slice(0, MAX_JOBS_SHOWN).map((job) => {
     return [
@@ -114,5 +125,5 @@ function formatJobs(jobs: Job[]): string {
   });
   const table = formatTable(['Job', 'Tenant', 'Blocks', 'Size', 'Reason'], rows, ['Blocks', 'Size']);
   const shown = jobs.length > rows.length ? `, of which the first ${rows.length} are shown` : '';
-  return `${table}\n${countOf(jobs.length, 'job')}${shown}. --json lists every job with its block ids.`;
+  return [table, `${countOf(jobs.length, 'job')}${shown}. --json lists every job with its block ids.`];
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { KafkaView, Status, TenantStatus } from '../overview/types.js';
-import { addOverviewOptions, openOverview, type OverviewOptions, printable } from './overview-options.js';
-import { countOf, EXIT_FAILED, formatBytes, formatCount, formatTable, print, printJson } from './output.js';
+import { addOverviewOptions, openOverview, type OverviewOptions } from './overview-options.js';
+import { countOf, EXIT_FAILED, formatBytes, formatCount, formatTable, type Lines, print, printJson } from './output.js';
 import type { TempoFlags } from './settings-options.js';
 
 const MAX_ROWS = 30;
@@ -15,12 +15,12 @@ export function registerStatus(program: Command, tempoFlags: TempoFlags): void {
     .action(async (options: OverviewOptions) => {
       const status = await (await openOverview(options, tempoFlags)).status();
       if (options.json) printJson(status);
-      else print(printable(formatStatus(status)));
+      else print(formatStatus(status));
       if (status.failures.length > 0) process.exitCode = EXIT_FAILED;
     });
 }
 
-function formatStatus(status: Status): string {
+function formatStatus(status: Status): Lines {
   const { bucket, cycle, kafka, tenants, failures } = status;
   const workers = `${countOf(cycle.workers, 'worker')}, ${countOf(cycle.mergeThreads, 'merge thread')}`;
   return [
@@ -33,10 +33,10 @@ function formatStatus(status: Status): string {
     ...(kafka ? [formatKafka(kafka)] : []),
     ...tenants.flatMap(({ tenant, notes }) => notes.map((note) => `${tenant}: ${note}`)),
     ...failures.map(({ tenant, message }) => `${tenant} could not be read: ${message}`),
-  ].join('\n');
+  ];
 }
 
-function formatTenants({ tenants, cycle, at }: Status): string {
+function formatTenants({ tenants, cycle, at }: Status): Lines {
   const numbers = ['Bytes', 'Blocks', 'Outstanding', 'Expired', 'Retired', 'Jobs', 'Index age', 'Last success'];
   const rows = tenants.map((each) => [
     each.tenant,
@@ -50,7 +50,7 @@ function formatTenants({ tenants, cycle, at }: Status): string {
   return formatTable(['Tenant', 'By level', ...numbers], rows, numbers);
 }
 
-function formatWork(tenants: TenantStatus[]): string[] {
+function formatWork(tenants: TenantStatus[]): Lines[] {
   const running = tenants
     .flatMap(({ jobs }) => jobs)
     .map(({ summary, percent, workflowId }) => [summary, percent === null ? '' : `${percent}%`, workflowId]);
@@ -67,19 +67,13 @@ function formatWork(tenants: TenantStatus[]): string[] {
   ];
 }
 
-function firstRows(head: string[], rows: string[][]): string[] {
+function firstRows(head: string[], rows: string[][]): Lines[] {
   if (rows.length === 0) return [];
   const rest = rows.length > MAX_ROWS ? [`And ${formatCount(rows.length - MAX_ROWS)} more, which --json lists.`] : [];
-  return [
-    formatTable(
-      head,
-      rows.slice(0, MAX_ROWS).map((row) => row.map(printable)),
-    ),
-    ...rest,
-  ];
+  return [formatTable(head, rows.slice(0, MAX_ROWS)), ...rest];
 }
 
-function formatKafka({ problem, partitions }: KafkaView): string {
+function formatKafka({ problem, partitions }: KafkaView): Lines {
   if (problem) return `Kafka's lag is unknown: ${problem}`;
   const head = ['Kafka partition', 'Records behind', 'Oldest'];
   const rows = partitions.map((each) => [

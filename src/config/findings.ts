@@ -30,7 +30,7 @@ export class Findings {
     const errors = [...this.errorSet];
     if (errors.length === 0) return;
     if (errors.length === 1) throw new UsageError(errors[0]);
-    const lines = [`the settings have ${errors.length} errors:`, ...errors.slice(0, MAX_ERRORS_SHOWN)];
-    throw new UsageError(lines.join('\n  '));
+    const shown = errors.slice(0, MAX_ERRORS_SHOWN).map((error) => `  ${error}`);
+    throw new UsageError([`the settings have ${errors.length} errors:`, shown]);
   }
 }

@@ -28,7 +28,7 @@ export class SettingsLoader {
   private readonly fixed: Omit<Settings, 'policies' | 'warnings'>;
   private readonly mainFindings = new Findings();
   private readonly expandWith: Environment | undefined;
-  private last?: { overridesText: string; settings: Settings };
+  private last?: { overridesText: string; hasEntries: boolean; settings: Settings };
 
   constructor(request: SettingsRequest, env: Environment) {
     this.expandWith = request.expandEnv ? env : undefined;
@@ -47,12 +47,14 @@ export class SettingsLoader {
     if (this.last?.overridesText === overridesText) return this.last.settings;
 
     const findings = this.mainFindings.copy();
-    const entries = file.value ? parseOverridesFile(file.value, overridesText, this.expandWith, findings) : new Map();
+    const entries = file.value
+      ? parseOverridesFile(file.value, overridesText, this.expandWith, findings, this.last?.hasEntries)
+      : new Map();
     const policies = resolvePolicies(this.inputs, entries, findings);
     findings.throwIfErrors();
 
     const settings = { ...this.fixed, policies, warnings: findings.warnings };
-    this.last = { overridesText, settings };
+    this.last = { overridesText, hasEntries: entries.size > 0, settings };
     return settings;
   }
 }

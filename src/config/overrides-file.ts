@@ -15,11 +15,13 @@ export interface OverrideEntry {
   assignments: Assignments;
 }
 
+/** `hadEntries` says that the file is being read again, and named some tenants before. */
 export function parseOverridesFile(
   file: string,
   text: string,
   env: Environment | undefined,
   findings: Findings,
+  hadEntries = false,
 ): OverrideEntries {
   const root = parseSettingsFile(file, text, { role: 'overrides', env });
   if (root.entries.length === 0) {
@@ -34,6 +36,12 @@ export function parseOverridesFile(
       const fix = 'The only key there is "overrides": indent the tenants below it.';
       findings.error(layer.sourceAt(line), `unknown key ${name} at the top level. ${fix}`);
       continue;
+    }
+    if (value.kind === 'null' && !value.isWritten) {
+      // A file that was cut after its first line looks like one whose tenants are all commented out.
+      const message =
+        'nothing follows "overrides:", as in a file that was cut. If no tenant has overrides, write "overrides: {}".';
+      findings[hadEntries ? 'error' : 'warn'](layer.sourceAt(line), message);
     }
     for (const tenant of new LayerReader(layer, scopeOf(''), findings).entriesOf(name, line, value)) {
       if (tenant.value.kind === 'null') continue;

@@ -10,7 +10,7 @@ import { STRATEGY_KEYS } from './strategy-keys.js';
 import { checkStrategy, retentionInDays } from './strategy-rules.js';
 import { PER_TENANT_KEYS } from './tamp-keys.js';
 import { DEFAULT_OVERRIDE_KEYS, RETENTION_KEY, TENANT_OVERRIDE_KEYS, WINDOW_KEY } from './tempo-keys.js';
-import { formatDuration, MINUTE, SECOND } from './units.js';
+import { formatDuration, HOUR, MINUTE, SECOND } from './units.js';
 
 export const NO_TEMPO_FILE = 'no Tempo file';
 const MAX_TENANTS_NAMED = 10;
@@ -92,7 +92,15 @@ function sourced<T>({ value, source }: Sourced<T>): Sourced<T> {
 
 function checkRetention(retention: Assignment<number>, findings: Findings): void {
   const { path, value, source } = retention;
-  if (value >= MINUTE) return;
+  if (value >= HOUR) return;
+  if (value >= MINUTE) {
+    findings.warn(
+      source,
+      `${path} is ${formatDuration(value)}, which keeps traces for less than an hour. ` +
+        'The unit m is minutes: six months are 4380h.',
+    );
+    return;
+  }
   findings.error(
     source,
     `${path} is ${formatDuration(value)}, which would expire every block.${describeEmpty(retention)} ` +

@@ -4,7 +4,13 @@ import type { ErrorCode, ParsedNode, YAMLError, YAMLMap } from 'yaml';
 import { UsageError } from '../support/errors.js';
 
 /** YAML before any typing: as in Tempo, a key's type decides what `0123` or `no` means. */
-export type YamlNode = YamlScalar | YamlMap | { kind: 'list'; items: YamlNode[] } | { kind: 'null' };
+export type YamlNode = YamlScalar | YamlMap | { kind: 'list'; items: YamlNode[] } | YamlNull;
+
+export interface YamlNull {
+  kind: 'null';
+  /** Set for `null` and `~`, as against a key with nothing after it. */
+  isWritten?: boolean;
+}
 
 export interface YamlScalar {
   kind: 'scalar';
@@ -99,7 +105,10 @@ class TreeBuilder {
     let tree: YamlNode;
     if (yaml().isScalar(node)) {
       const quoted = node.type !== 'PLAIN' || node.tag === 'tag:yaml.org,2002:str';
-      tree = !quoted && NULL.test(node.source) ? { kind: 'null' } : { kind: 'scalar', text: node.source, quoted };
+      tree =
+        !quoted && NULL.test(node.source)
+          ? { kind: 'null', isWritten: node.source !== '' }
+          : { kind: 'scalar', text: node.source, quoted };
     } else if (yaml().isMap(node)) {
       tree = { kind: 'map', entries: this.entriesOf(node) };
     } else {

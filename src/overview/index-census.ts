@@ -3,11 +3,13 @@ import type { Bucket } from '../bucket/bucket.js';
 import { JSON_INDEX_FILE, tenantKey } from '../bucket/layout.js';
 import { listQuarantined } from '../bucket/quarantine.js';
 import { readIndexFile } from '../bucket/read-index.js';
+import { readHold } from '../bucket/retention-hold.js';
 import type { IndexEntry, TenantIndex } from '../bucket/tenant-index.js';
 import { forEachTenant, listTenants } from '../bucket/tenants.js';
 import { groupBy } from '../planning/batches.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isKept } from '../planning/retention.js';
+import type { RetentionHold } from '../planning/retention-falls.js';
 import { bytesOf } from './status.js';
 
 export interface IndexTotals {
@@ -28,13 +30,14 @@ interface Totals {
 export interface TenantCensus {
   tenant: string;
   quarantined: number;
+  retentionHold?: RetentionHold;
   /** Absent if it has no index. */
   index?: IndexTotals;
   indexVersion?: string;
 }
 
 /**
- * Counts what the indexes show, which is what Tempo's readers see. An unchanged tenant costs two small requests.
+ * Counts what the indexes show, which is what Tempo's readers see. An unchanged tenant costs three small requests.
  * One that cannot be read keeps its earlier counts, so that the age of its index goes on growing.
  */
 export async function takeCensus(bucket: Bucket, earlier: readonly TenantCensus[]): Promise<TenantCensus[]> {
@@ -48,11 +51,12 @@ export async function takeCensus(bucket: Bucket, earlier: readonly TenantCensus[
 
 async function count({ store }: Bucket, tenant: string, known: TenantCensus | undefined): Promise<TenantCensus> {
   const quarantined = (await listQuarantined(store, tenant)).length;
+  const retentionHold = await readHold(store, tenant);
   const indexVersion = (await store.head(tenantKey(tenant, JSON_INDEX_FILE)))?.version;
-  if (indexVersion && indexVersion === known?.indexVersion) return { ...known, quarantined };
+  if (indexVersion && indexVersion === known?.indexVersion) return { ...known, quarantined, retentionHold };
   // Only the JSON tells until when a restored block is kept.
   const index = await readIndexFile(store, tenant, JSON_INDEX_FILE);
-  return { tenant, quarantined, indexVersion, index: index && summarize(index) };
+  return { tenant, quarantined, retentionHold, indexVersion, index: index && summarize(index) };
 }
 
 function summarize({ createdAt, live, compacted }: TenantIndex): IndexTotals {

@@ -2,11 +2,14 @@ import type { Bucket } from '../bucket/bucket.js';
 import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../bucket/layout.js';
 import { pollTenant, type TenantPoll } from '../bucket/poll.js';
 import { readRedaction } from '../bucket/redactions.js';
+import { readHold } from '../bucket/retention-hold.js';
+import { recordFilesIn } from '../bucket/retention-record.js';
 import { parseRedactionFile } from '../bucket/steering-layout.js';
 import { type Paused, pausedFor, type Switch } from '../bucket/switches.js';
 import type { Settings } from '../config/settings.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { planTenant } from '../planning/plan.js';
+import type { RetentionHold } from '../planning/retention-falls.js';
 import type { TenantPlan } from '../planning/types.js';
 import type { CycleView, HeldJob, RunningJob } from './types.js';
 
@@ -18,13 +21,14 @@ export interface Snapshot {
   held: HeldJob[];
   indexWrittenAt?: number;
   paused: Paused;
+  retentionHold?: RetentionHold;
   /** The ids of those that are not done. */
   redactions: string[];
   settings: Settings;
   now: number;
 }
 
-export type Listing = Pick<Snapshot, 'poll' | 'indexWrittenAt' | 'paused' | 'redactions'>;
+export type Listing = Pick<Snapshot, 'poll' | 'indexWrittenAt' | 'paused' | 'retentionHold' | 'redactions'>;
 
 export function absentCycle(problem: string): CycleView {
   return { problem, url: null, workers: 0, mergeThreads: 0, jobs: [], held: [] };
@@ -40,7 +44,8 @@ export async function listBlocks(bucket: Bucket, tenant: string, switches: Switc
   const file = [PROTO_INDEX_FILE, JSON_INDEX_FILE].find((each) => poll.listing.versions.has(each));
   const index = file ? await bucket.store.head(tenantKey(tenant, file)) : undefined;
   const redactions = await openRedactions(bucket, poll);
-  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(switches, tenant), redactions };
+  const retentionHold = await readHold(bucket.store, tenant, recordFilesIn(poll.listing.versions));
+  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(switches, tenant), retentionHold, redactions };
 }
 
 async function openRedactions({ store }: Bucket, { tenant, listing }: TenantPoll): Promise<string[]> {

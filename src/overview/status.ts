@@ -1,9 +1,12 @@
 import type { BlockMeta } from '../block/meta.js';
 import type { TenantPoll } from '../bucket/poll.js';
+import { confirmingCommand, describeHold } from '../bucket/retention-hold.js';
 import { PAUSABLE } from '../bucket/switches.js';
+import { formatDuration } from '../config/units.js';
 import { groupBy } from '../planning/batches.js';
+import { UNKNOWN_RETENTION } from '../planning/retention-falls.js';
 import { formatTime, type Snapshot } from './snapshot.js';
-import type { TenantStatus } from './types.js';
+import type { HeldRetention, TenantStatus } from './types.js';
 
 export function bytesOf(metas: readonly Pick<BlockMeta, 'size'>[]): number {
   return metas.reduce((sum, { size }) => sum + size, 0);
@@ -23,6 +26,7 @@ export function tenantStatus(snapshot: Snapshot): TenantStatus {
     expiredBlocks: plan.expire.reduce((sum, job) => sum + job.blocks.length, 0),
     savedBytes: savedBytes(poll),
     paused: PAUSABLE.filter((work) => snapshot.paused[work]),
+    retentionHold: heldRetention(snapshot),
     jobs,
     held,
     quarantine: [...poll.quarantined.values()].map(({ blockID, markedAt, reason }) => ({
@@ -33,6 +37,16 @@ export function tenantStatus(snapshot: Snapshot): TenantStatus {
     indexAgeSeconds: indexWrittenAt === undefined ? null : Math.max(0, Math.round((now - indexWrittenAt) / 1000)),
     lastSuccess: formatTime(lastSuccessAt(poll)),
     notes: notesOf(snapshot),
+  };
+}
+
+function heldRetention({ poll, retentionHold: hold }: Snapshot): HeldRetention | null {
+  if (!hold) return null;
+  return {
+    from: hold.from.ms === UNKNOWN_RETENTION.ms ? null : formatDuration(hold.from.ms),
+    to: formatDuration(hold.to.ms),
+    until: formatTime(hold.until)!,
+    command: confirmingCommand(poll.tenant, hold),
   };
 }
 
@@ -61,8 +75,9 @@ function lastSuccessAt({ records, listing }: TenantPoll): number {
   return last;
 }
 
-function notesOf({ poll, plan, paused, redactions }: Snapshot): string[] {
+function notesOf({ poll, plan, paused, retentionHold, redactions }: Snapshot): string[] {
   const notes = [...new Set(Object.values(paused))].map((reason) => `Some work is stopped: ${reason}.`);
+  if (retentionHold) notes.push(`Deletes are held: ${describeHold(poll.tenant, retentionHold)}`);
   for (const id of redactions) notes.push(`The redaction ${id} is not done.`);
   if (plan.disabled) notes.push(`Nothing is merged, expired or deleted: ${plan.disabled}.`);
   if (poll.unreadable.size > 0) notes.push(`Blocks with an unreadable meta: ${poll.unreadable.size}.`);

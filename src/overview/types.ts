@@ -43,6 +43,16 @@ export interface KafkaView {
   partitions: { partition: number; lagRecords: number; lagSeconds: number }[];
 }
 
+/** A fall of the retention, whose deletes wait. */
+export interface HeldRetention {
+  /** Null if the record of it was damaged. */
+  from: string | null;
+  to: string;
+  until: string;
+  /** What ends the wait. */
+  command: string;
+}
+
 export interface TenantStatus {
   tenant: string;
   liveBlocks: number;
@@ -56,6 +66,7 @@ export interface TenantStatus {
   /** By the merges whose inputs are not yet deleted. Negative if the outputs are larger. */
   savedBytes: number;
   paused: Pausable[];
+  retentionHold: HeldRetention | null;
   jobs: RunningJob[];
   held: HeldJob[];
   quarantine: { block: string; since: string; reason: string }[];

@@ -1,7 +1,8 @@
-import type { Sourced } from '../config/settings.js';
+import type { BlockMeta } from '../block/meta.js';
+import type { Sourced, TenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { inChunks } from '../support/chunks.js';
-import type { DatedBlock } from './block-times.js';
+import { dateBlock, type DatedBlock } from './block-times.js';
 import type { DeleteJob, ExpireJob, RetiredBlock } from './types.js';
 
 /** Keeps a job's record, and its place in workflow history, small. */
@@ -14,6 +15,28 @@ export function isExpired(block: DatedBlock, retentionMs: number | null, now: nu
 /** A restored block is left as it is for the time that the operator asked for. */
 export function isKept({ meta }: DatedBlock, now: number): boolean {
   return meta.keepUntil !== undefined && now < Date.parse(meta.keepUntil);
+}
+
+/** How much of a tenant's live blocks is past its retention. */
+export interface ExpiringShare {
+  retention: Sourced<number>;
+  blocks: number;
+  liveBlocks: number;
+  bytes: number;
+  liveBytes: number;
+}
+
+/** Undefined if nothing is. */
+export function expiringShare(
+  live: readonly BlockMeta[],
+  policy: TenantPolicy,
+  now: number,
+): ExpiringShare | undefined {
+  const { value, source } = policy.retentionMs;
+  const expired = live.filter((meta) => isExpired(dateBlock(meta), value, now));
+  if (value === null || policy.disabled.value || expired.length === 0) return undefined;
+  const [bytes, liveBytes] = [expired, live].map((metas) => metas.reduce((sum, { size }) => sum + size, 0));
+  return { retention: { value, source }, blocks: expired.length, liveBlocks: live.length, bytes, liveBytes };
 }
 
 /** Oldest first. */

@@ -2,7 +2,7 @@ import { beforeEach, describe, expect, it } from 'vitest';
 import type { Bucket } from '../../src/bucket/bucket.js';
 import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { pollTenant } from '../../src/bucket/poll.js';
-import { recordRetention, retentionForDeletes } from '../../src/bucket/retention-hold.js';
+import { confirmRetention, recordRetention, retentionForDeletes } from '../../src/bucket/retention-hold.js';
 import { loadSettings } from '../../src/config/load.js';
 import type { Settings } from '../../src/config/settings.js';
 import type { Interceptor } from '../support/memory-store.js';
@@ -121,6 +121,36 @@ describe('a hold', () => {
     expect(await poll(settingsWith({ [TENANT]: keeping('1h') }))).toEqual([]);
     expect(bucket.store.keys(RECORDS)).toHaveLength(1);
   });
+});
+
+describe('a confirmation', () => {
+  const confirm = (count: number, agree?: () => Promise<void>) =>
+    confirmRetention(bucket.store, TENANT, count * HOUR, agree);
+
+  it('ends the hold, and covers no later fall', async () => {
+    await after(100, 10);
+    expect(await confirm(10)).toMatchObject({ from: { ms: 100 * HOUR } });
+    expect(await after(10)).toBe(10);
+    expect(await confirm(10)).toBeUndefined();
+    expect(await after(1)).toBe(10);
+    expect(await after(100, 10)).toBe(100);
+  });
+
+  it('is refused for another value than the recorded one, and ahead of the fall', async () => {
+    await expect(confirm(10)).rejects.toThrow('records no retention for t');
+    await after(100);
+    await expect(confirm(10)).rejects.toThrow('recorded as 100h, not 10h');
+    expect(await after(10)).toBe(100);
+  });
+
+  it.each([[[1]], [[1, 2, 3, 10]]])(
+    'counts for nothing if the retention became %j while the operator read',
+    async (steps) => {
+      await after(100, 10);
+      await expect(confirm(10, async () => void (await after(...steps)))).rejects.toThrow('changed meanwhile');
+      expect(await after(steps.at(-1)!)).toBe(100);
+    },
+  );
 });
 
 describe('the record', () => {

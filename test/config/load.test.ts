@@ -106,6 +106,14 @@ describe('retention and timing rules', () => {
     expect([retentionOf(settings), settings.poll.intervalMs]).toEqual([MINUTE, 5 * MINUTE]);
   });
 
+  it.each([
+    [worker('block_retention: 6m'), [expect.stringMatching(/block_retention is 6m, .* six months are 4380h/)]],
+    ['overrides: {block_retention: 59m}', [expect.stringMatching(/overrides.block_retention is 59m, .* than an hour/)]],
+    [worker('block_retention: 1h'), []],
+  ])('warns of a retention only if it is under an hour: %j', (yaml, warnings) => {
+    expect(loadYaml(yaml).warnings).toEqual(warnings);
+  });
+
   it('refuses a zero retention as soon as one tenant falls back to it', () => {
     const main = `${worker('block_retention: 0s')}overrides: {block_retention: 7d, per_tenant_override_config: overrides.yaml}`;
     const load = (entry) => loadFiles({ 'tempo.yaml': main, 'overrides.yaml': `overrides: {a: ${entry}}` });

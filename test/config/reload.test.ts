@@ -58,6 +58,22 @@ describe('the per-tenant file of a running process', () => {
     expect(refusal(watch)).toContain('overrides.yaml');
   });
 
+  it('keeps its entries when it is cut to its first line, and gives them up for a written null', () => {
+    keep('90d');
+    const { daysKeptAfter, warnings } = watch();
+    write('overrides:\n');
+    expect(daysKeptAfter(10)).toBe(90);
+    expect(warnings).toEqual([expect.stringMatching(/last good.*overrides.yaml:1: nothing follows "overrides:"/)]);
+    write('overrides:\n  null\n');
+    expect([daysKeptAfter(10), warnings.length]).toEqual([14, 1]);
+  });
+
+  it('may have all its tenants commented out at the start, with a warning', () => {
+    write('overrides:\n  # a: {block_retention: 90d}\n');
+    const { daysKeptAfter, warnings } = watch();
+    expect([daysKeptAfter(10), warnings]).toEqual([14, [expect.stringContaining('nothing follows "overrides:"')]]);
+  });
+
   it('gives each new warning once', () => {
     keep('90d');
     const { daysKeptAfter, warnings } = watch();
