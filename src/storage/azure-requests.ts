@@ -12,10 +12,35 @@ import {
 } from '@azure/storage-blob';
 import type { AzureSettings } from '../config/settings.js';
 import { messageOf, UsageError } from '../support/errors.js';
+import { readReplyText } from './reply-body.js';
 import type { Failure } from './request-error.js';
 import { DEFAULT_RETRY, Requests } from './requests.js';
 
 const CREDENTIAL_ERRORS = ['CredentialUnavailableError', 'AggregateAuthenticationError', 'AuthenticationError'];
+const EVERY_STATUS = new Set([Infinity]);
+
+/** Has every reply streamed, and reads within a limit those that the client would have read whole. */
+class LimitedServiceClient extends BlobServiceClient {
+  constructor(settings: AzureSettings) {
+    // `run` retries, so that one limit and one timeout cover a request and its body.
+    super(accountUrl(settings), credentialOf(settings), { retryOptions: { maxTries: 1 } });
+    // The clients of the container and its blobs share this pipeline.
+    this.storageClientContext.pipeline.addPolicy(
+      {
+        name: 'limitReplies',
+        async sendRequest(request, next) {
+          const streamed = request.streamResponseStatusCodes;
+          request.streamResponseStatusCodes = EVERY_STATUS;
+          const reply = await next(request);
+          request.streamResponseStatusCodes = streamed;
+          if (!reply.readableStreamBody || streamed?.has(reply.status)) return reply;
+          return { ...reply, bodyAsText: await readReplyText(reply.readableStreamBody), readableStreamBody: undefined };
+        },
+      },
+      { afterPhase: 'Retry' },
+    );
+  }
+}
 
 export class AzureRequests extends Requests {
   readonly service: BlobServiceClient;
@@ -24,9 +49,7 @@ export class AzureRequests extends Requests {
   constructor(readonly settings: AzureSettings) {
     const { container, prefix, limits, accountKey } = settings;
     super({ bucketUrl: `azure://${container}`, prefix, retry: DEFAULT_RETRY, limits, secrets: [accountKey], explain });
-    // `run` retries, so that one limit and one timeout cover a request and its body.
-    const options = { retryOptions: { maxTries: 1 } };
-    this.service = new BlobServiceClient(accountUrl(settings), credentialOf(settings), options);
+    this.service = new LimitedServiceClient(settings);
     this.container = this.service.getContainerClient(container);
   }
 

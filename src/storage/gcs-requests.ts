@@ -1,9 +1,12 @@
 import { Agent as HttpAgent, type IncomingMessage, type OutgoingHttpHeaders, request } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
-import { text } from 'node:stream/consumers';
-import { type Bucket, type FileMetadata, Storage } from '@google-cloud/storage';
+import { stringify } from 'node:querystring';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { type FileMetadata, Storage } from '@google-cloud/storage';
 import type { GcsSettings } from '../config/settings.js';
 import { messageOf } from '../support/errors.js';
+import { readReplyText } from './reply-body.js';
 import type { Failure } from './request-error.js';
 import { type Attempt, DEFAULT_RETRY, Requests } from './requests.js';
 
@@ -19,7 +22,7 @@ interface Transfer {
   accepts?: number;
 }
 
-/** In the shape of the client's own errors. */
+/** In the shape of the errors of the JSON API. */
 export class GcsError extends Error {
   readonly errors: { reason?: string }[];
   constructor(
@@ -33,11 +36,10 @@ export class GcsError extends Error {
 }
 
 /**
- * Google's client lists, describes and deletes objects, and supplies the credentials. Objects' bytes go through
- * `transfer`, because the client cannot cancel a request, and a write that missed its deadline must not land later.
+ * Google's client supplies the credentials, and no more. It cannot cancel a request, though a write that missed its
+ * deadline must not land later, and it reads a reply of any size.
  */
 export class GcsRequests extends Requests {
-  readonly bucket: Bucket;
   private readonly storage: Storage;
   private readonly isAnonymous: boolean;
   private readonly agent: HttpAgent;
@@ -49,29 +51,26 @@ export class GcsRequests extends Requests {
 
     const apiEndpoint = (endpoint || GOOGLE).replace(/(\/storage\/v1)?\/*$/, '');
     this.isAnonymous = insecure && apiEndpoint !== GOOGLE;
-    this.storage = new Storage({
-      apiEndpoint,
-      useAuthWithCustomEndpoint: !this.isAnonymous,
-      retryOptions: { autoRetry: false },
-      timeout: limits.stallMs,
-    });
-    // The client would let STORAGE_EMULATOR_HOST win over the settings.
-    this.storage.baseUrl = `${apiEndpoint}/storage/v1`;
-    this.bucket = this.storage.bucket(bucket);
-
+    this.storage = new Storage({ apiEndpoint, useAuthWithCustomEndpoint: !this.isAnonymous });
     const pool = { keepAlive: true, ...(this.isAnonymous && { rejectUnauthorized: false }) };
-    this.storage.interceptors.push({ request: (options) => ({ uri: '', ...options, pool }) });
     this.agent = apiEndpoint.startsWith('https:') ? new HttpsAgent(pool) : new HttpAgent(pool);
   }
 
-  downloadUrl(key: string): URL {
-    const path = `b/${this.bucket.name}/o/${encodeURIComponent(this.prefix + key)}`;
-    return new URL(`${this.storage.baseUrl}/${path}?alt=media`);
+  /** `path` is below the bucket's own. */
+  apiUrl(path: string, parameters: Record<string, string> = {}): URL {
+    const url = new URL(`${this.storage.apiEndpoint}/storage/v1/b/${this.settings.bucket}${path}`);
+    // Not URLSearchParams, which writes a space as a plus.
+    url.search = stringify(parameters);
+    return url;
+  }
+
+  objectUrl(key: string, parameters?: Record<string, string>): URL {
+    return this.apiUrl(`/o/${encodeURIComponent(this.prefix + key)}`, parameters);
   }
 
   uploadUrl(key: string, parameters: Record<string, string>): URL {
     const query = new URLSearchParams({ name: this.prefix + key, ...parameters });
-    return new URL(`${this.storage.apiEndpoint}/upload/storage/v1/b/${this.bucket.name}/o?${query}`);
+    return new URL(`${this.storage.apiEndpoint}/upload/storage/v1/b/${this.settings.bucket}/o?${query}`);
   }
 
   /** For each call that creates an object. */
@@ -94,8 +93,21 @@ export class GcsRequests extends Requests {
     });
     const status = reply.statusCode!;
     if (status < 300 || status === accepts) return reply;
-    throw errorOf(status, await text(reply));
+    throw errorOf(status, await textOf(reply));
   }
+
+  /** One try, for a call that is answered in JSON or with nothing. */
+  async call<Answer>(transfer: Transfer, attempt: Attempt): Promise<Answer | undefined> {
+    // Google compresses a reply only for a user agent with this word in its name.
+    const headers = { 'accept-encoding': 'gzip', 'user-agent': 'tamp (gzip)', ...transfer.headers };
+    const text = await textOf(await this.transfer({ ...transfer, headers }, attempt));
+    return text === '' ? undefined : (JSON.parse(text) as Answer);
+  }
+}
+
+async function textOf(reply: IncomingMessage): Promise<string> {
+  if (reply.headers['content-encoding'] !== 'gzip') return readReplyText(reply);
+  return pipeline(reply, createGunzip(), readReplyText);
 }
 
 /** A download fails in plain text, and any other call in JSON. */

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { json } from 'node:stream/consumers';
-import type { BucketMetadata, File, FileMetadata, GetFilesOptions, LifecycleRule } from '@google-cloud/storage';
+import type { BucketMetadata, FileMetadata, LifecycleRule } from '@google-cloud/storage';
 import type { GcsSettings } from '../config/settings.js';
 import { GcsError, GcsRequests } from './gcs-requests.js';
 import { GcsPartSender } from './gcs-upload.js';
@@ -39,7 +38,7 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
   }
 
   head(key: string): Promise<ObjectInfo | undefined> {
-    return this.unlessAbsent(this.requests.run('HEAD', key, () => this.describe(key)));
+    return this.unlessAbsent(this.requests.run('HEAD', key, (attempt) => this.describe(key, attempt)));
   }
 
   put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
@@ -73,7 +72,9 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
 
   async deletionRules(): Promise<DeletionRules> {
     const { requests } = this;
-    const bucket: BucketMetadata = (await requests.run('GET BUCKET', '', () => requests.bucket.getMetadata()))[0];
+    const bucket = await requests.run('GET BUCKET', '', async (attempt) =>
+      required(await requests.call<BucketMetadata>({ method: 'GET', url: requests.apiUrl('') }, attempt)),
+    );
     return {
       versioned: bucket.versioning?.enabled ?? false,
       expiresOldVersions: (bucket.lifecycle?.rule ?? []).some((rule) => expiresOldVersionsUnder(requests.prefix, rule)),
@@ -85,10 +86,10 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
   protected async sendGet(key: string, attempt: Attempt, range?: ByteRange): Promise<Download> {
     const transfer = {
       method: 'GET',
-      url: this.requests.downloadUrl(key),
+      url: this.requests.objectUrl(key, { alt: 'media' }),
       headers: range && { range: rangeHeader(range) },
     };
-    const body = await this.tellingAbsence(key, this.requests.transfer(transfer, attempt));
+    const body = await this.tellingAbsence(key, attempt, this.requests.transfer(transfer, attempt));
     const { 'content-length': length, 'last-modified': modified, 'x-goog-generation': generation } = body.headers;
     return {
       body,
@@ -97,15 +98,15 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
       describe: async (size) => {
         if (modified && generation) return infoOf(key, size, new Date(modified), String(generation));
         // A download is not promised to carry the time.
-        const info = await this.describe(key);
+        const info = await this.describe(key, attempt);
         if (info.version !== generation) throw new Error('the object changed while it was read');
         return info;
       },
     };
   }
 
-  protected sendDelete(key: string): Promise<unknown> {
-    return this.tellingAbsence(key, this.fileOf(key).delete());
+  protected sendDelete(key: string, attempt: Attempt): Promise<unknown> {
+    return this.callOnObject('DELETE', key, attempt);
   }
 
   protected pages(prefix: string, by: ListBy): AsyncIterable<ListingPage> {
@@ -113,8 +114,8 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
     const fullPrefix = requests.prefix + prefix;
     const query = { prefix: fullPrefix, ...(by === 'folder' && { delimiter: '/' }) };
     return followTokens(requests.urlOf(prefix), async (pageToken) => {
-      const listing = await requests.run('LIST', prefix, () =>
-        this.sendList({ ...query, ...(pageToken && { pageToken }) }),
+      const listing = await requests.run('LIST', prefix, (attempt) =>
+        this.sendList({ ...query, ...(pageToken && { pageToken }) }, attempt),
       );
       const objects = (listing.items ?? []).filter(({ name = '' }) => isObjectUnder(fullPrefix, name));
       return {
@@ -125,25 +126,24 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
     });
   }
 
-  private fileOf(key: string): File {
-    return this.requests.bucket.file(this.requests.prefix + key);
+  private callOnObject(method: string, key: string, attempt: Attempt): Promise<FileMetadata | undefined> {
+    const { requests } = this;
+    return this.tellingAbsence(key, attempt, requests.call({ method, url: requests.objectUrl(key) }, attempt));
   }
 
-  private async describe(key: string): Promise<ObjectInfo> {
-    const [metadata] = await this.tellingAbsence(key, this.fileOf(key).getMetadata());
-    return infoFrom(key, metadata);
+  private async describe(key: string, attempt: Attempt): Promise<ObjectInfo> {
+    return infoFrom(key, required(await this.callOnObject('GET', key, attempt)));
   }
 
-  /** Not by `getFiles`, which reads a foreign body as a listing of nothing, and ends the process on an empty one. */
-  private async sendList(query: GetFilesOptions): Promise<Listing> {
-    const [reply] = await this.requests.bucket.request({ uri: '/o', qs: query });
-    const listing = reply as Listing | undefined;
+  private async sendList(query: Record<string, string>, attempt: Attempt): Promise<Listing> {
+    const { requests } = this;
+    const listing = await requests.call<Listing>({ method: 'GET', url: requests.apiUrl('/o', query) }, attempt);
     if (listing?.kind !== 'storage#objects') throw new Error('the reply is not a listing');
     return listing;
   }
 
   /** A missing bucket or a proxy gives 404 too. Unless the reply names the object, a listing must bear it out. */
-  private async tellingAbsence<T>(key: string, request: Promise<T>): Promise<T> {
+  private async tellingAbsence<T>(key: string, attempt: Attempt, request: Promise<T>): Promise<T> {
     try {
       return await request;
     } catch (error) {
@@ -151,7 +151,7 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
       if (code !== 404) throw error;
       if (!message.startsWith('No such object')) {
         const name = this.requests.prefix + key;
-        const { items } = await this.sendList({ prefix: name, maxResults: 1 });
+        const { items } = await this.sendList({ prefix: name, maxResults: '1' }, attempt);
         if (items?.[0]?.name === name) throw new Error('the reply was 404, yet the object is listed');
       }
       throw new GcsError(code, message, ABSENT);
@@ -176,9 +176,14 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
       body: [Buffer.from(opening), bytes, Buffer.from(`\r\n--${boundary}--`)],
     };
     const send = async (attempt: Attempt): Promise<string> =>
-      infoFrom(key, (await json(await requests.transfer(transfer, attempt))) as FileMetadata).version;
+      infoFrom(key, required(await requests.call<FileMetadata>(transfer, attempt))).version;
     return requests.run('PUT', key, send, { signal, sentBytes: bytes.length });
   }
+}
+
+function required<Answer>(answer: Answer | undefined): Answer {
+  if (!answer) throw new Error('the reply is empty');
+  return answer;
 }
 
 /** In whole seconds, as a download gives them, so that one object has one time. */

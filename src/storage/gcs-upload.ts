@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { text } from 'node:stream/consumers';
 import type { FileMetadata } from '@google-cloud/storage';
 import type { GcsRequests } from './gcs-requests.js';
 import type { ObjectStore } from './object-store.js';
 import type { Part, PartSender } from './parted-upload.js';
+import { readReplyText } from './reply-body.js';
 import { failedWith } from './request-error.js';
 import type { Attempt } from './requests.js';
 
@@ -62,7 +62,7 @@ export class GcsPartSender implements PartSender {
     if (!url) return;
     try {
       await requests.run('ABORT UPLOAD', this.key, async (attempt) =>
-        text(await requests.transfer({ method: 'DELETE', url, accepts: CANCELLED }, attempt)),
+        readReplyText(await requests.transfer({ method: 'DELETE', url, accepts: CANCELLED }, attempt)),
       );
     } catch (error) {
       if (!failedWith(error, 404, 410)) throw error;
@@ -77,7 +77,7 @@ export class GcsPartSender implements PartSender {
     return requests.run('START UPLOAD', key, async (attempt) => {
       const headers = { 'content-type': 'application/json' };
       const reply = await requests.transfer({ method: 'POST', url, headers, body }, attempt);
-      await text(reply);
+      await readReplyText(reply);
       if (!reply.headers.location) throw new Error('the reply names no upload session');
       // Our credentials go with each chunk, and so only to the endpoint that they are meant for.
       const { pathname, search } = new URL(reply.headers.location, url);
@@ -95,7 +95,7 @@ export class GcsPartSender implements PartSender {
     const body = [part.bytes.subarray(from - part.offset)];
     const transfer = { method: 'PUT', url: this.session!, headers, body, accepts: RESUME_INCOMPLETE };
     const reply = await this.requests.transfer(transfer, attempt);
-    const answer = await text(reply);
+    const answer = await readReplyText(reply);
 
     if (reply.statusCode === RESUME_INCOMPLETE) {
       const kept = Number(/^bytes=0-(\d+)$/.exec(reply.headers.range ?? '')?.[1] ?? -1) + 1;

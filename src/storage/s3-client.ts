@@ -1,5 +1,6 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import type { S3Settings } from '../config/settings.js';
+import { readReplyBody } from './reply-body.js';
 import { tlsOptions } from './tls-options.js';
 
 const MAX_SOCKETS = 256;
@@ -25,6 +26,7 @@ export function s3ClientConfig(settings: S3Settings): S3ClientConfig {
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     expectContinueHeader: false,
+    streamCollector: readReplyBody,
     requestHandler: {
       connectionTimeout: CONNECT_TIMEOUT_MS,
       httpAgent: agent,

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { DeleteLockedError } from '../../src/storage/object-store.js';
+import { DeleteLockedError, ObjectTooLargeError } from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
+import { MAX_REPLY_BYTES } from '../../src/storage/reply-body.js';
 import { settingsOf, startEmulators } from '../support/emulators.js';
 import { behindProxy, keysOf, MIB, upload, useEveryCall } from './exercise.js';
 import { type Behaviour, everyOtherTry, faithful, type ProxiedRequest, type Reply, s3Error } from './proxy.js';
@@ -57,8 +58,6 @@ for (const kind of ['s3', 'gcs', 'azure'] as const) {
       const behave = everyOtherTry(async (request, forward) => {
         // The GCS emulator, unlike GCS, appends a chunk that is sent twice.
         if (kind === 'gcs' && isPart(request)) return 'drop';
-        // Google's client takes a cut-off reply for a stalled one, which has its own test.
-        if (kind === 'gcs' && misbehave === cutOff && !/alt=media|upload/.test(request.url)) return forward();
         return misbehave(request, forward);
       });
       await useEveryCall((await behindProxy(emulator, behave)).store);
@@ -116,6 +115,41 @@ for (const kind of ['s3', 'gcs', 'azure'] as const) {
       );
       await direct.put('t/key', Buffer.from('x'));
       expect(await keysOf(store)).toEqual(['t/key']);
+    });
+
+    test('an object is refused by its stated size, before its body has come', async () => {
+      const { store, direct, requests } = await behindProxy(emulator, async (_, forward) => ({
+        ...(await forward()),
+        halfway: 'stall',
+      }));
+      await direct.put('t/key', Buffer.alloc(1000));
+      await expect(store.get('t/key', 999)).rejects.toMatchObject({ name: 'ObjectTooLargeError', size: 1000 });
+      expect(requests).toHaveLength(1);
+    });
+
+    // Azure's client takes no reply without a length.
+    test.skipIf(kind === 'azure')('an object of no stated size is refused as it arrives', async () => {
+      const { store, direct } = await behindProxy(emulator, async (_, forward) => {
+        const { headers: { 'content-length': length, ...headers } = {}, ...reply } = await forward();
+        return { ...reply, headers, halfway: Number(length) > 1000 ? 'stall' : undefined };
+      });
+      await direct.put('t/small', Buffer.alloc(1000));
+      await direct.put('t/large', Buffer.alloc(2002));
+      expect((await store.get('t/small', 1000))?.bytes).toHaveLength(1000);
+      await expect(store.get('t/large', 1000)).rejects.toThrow(ObjectTooLargeError);
+    });
+
+    test.each([200, 403])('a listing or an error of status %d that has no end is given up', async (status) => {
+      const endless: Reply = { status, body: Buffer.alloc(2 * MAX_REPLY_BYTES + 2, ' '), halfway: 'stall' };
+      const { store, direct } = await behindProxy(
+        emulator,
+        everyOtherTry(async () => endless),
+        ['-tamp.store.stall_timeout=1h'],
+      );
+      await direct.put('t/key', Buffer.from('x'));
+      // Only the limit can end the first try.
+      const outcome = await keysOf(store).catch((error: Error) => [error.message]);
+      expect(outcome).toEqual([expect.stringMatching(/^t\/key$|the reply has more than 33554432 bytes/)]);
     });
 
     test('a lock has its own error', async () => {
