@@ -1,6 +1,6 @@
 import { META_FILE } from '../block/keys.js';
 import { isBlockID } from '../block/meta-json.js';
-import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
+import { listAll, type ObjectInfo, type ObjectStore, type OnLink } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 import type { Bucket } from './bucket.js';
@@ -19,6 +19,10 @@ export interface TenantContents {
   bytes: number;
   /** Those of the objects that neither Tempo nor we wrote. */
   foreignObjects: number;
+  /** The keys of the symbolic links in the folder. They stay, and so does what they lead to. */
+  links: string[];
+  /** Whether the folder holds a block's meta, an index or a record of ours. Tempo's `wal` has none of these. */
+  isTenant: boolean;
 }
 
 export interface PurgeStep {
@@ -34,14 +38,15 @@ export function isPurgeable(tenant: string): boolean {
   return isTenantID(tenant) && tenant !== OVERRIDES_FOLDER;
 }
 
-function listObjects(store: ObjectStore, tenant: string): Promise<ObjectInfo[]> {
+function listObjects(store: ObjectStore, tenant: string, onLink: OnLink): Promise<ObjectInfo[]> {
   if (!isPurgeable(tenant)) throw new Error(`${JSON.stringify(tenant)} is not a tenant`);
-  return listAll(store, `${tenant}/`);
+  return listAll(store, `${tenant}/`, onLink);
 }
 
 /** What a purge would delete. It writes nothing. */
 export async function readContents(store: ObjectStore, tenant: string): Promise<TenantContents> {
-  const objects = await listObjects(store, tenant);
+  const links: string[] = [];
+  const objects = await listObjects(store, tenant, (key) => links.push(key));
   const paths = objects.map(({ key }) => key.split('/').slice(1));
   const isKnown = ([name, ...below]: string[]): boolean =>
     below.length === 0 ? isTenantFile(name) : isBlockID(name) && isBlockFile(below.join('/'));
@@ -50,6 +55,8 @@ export async function readContents(store: ObjectStore, tenant: string): Promise<
     objects: objects.length,
     bytes: bytesOf(objects),
     foreignObjects: paths.filter((path) => !isKnown(path)).length,
+    links: links.sort(),
+    isTenant: paths.some((path) => isKnown(path) && (path.length === 1 || isMetaFile(path[1]))),
   };
 }
 
@@ -61,7 +68,7 @@ export async function beginPurge({ store }: Bucket, tenant: string): Promise<voi
 /** Deletes some of the tenant's objects. None means that a whole listing found none. */
 export async function purgeSome({ store }: Bucket, tenant: string): Promise<PurgeStep> {
   // An attempt that wakes after the purge has ended must not take what has arrived since.
-  const listed = await listObjects(store, tenant);
+  const listed = await listObjects(store, tenant, () => {});
   const purge = findSwitch(await listSwitches(store), { kind: 'purging', tenant });
   if (!purge) return { objects: 0, bytes: 0, objectsLeft: 0, lateBlocks: 0 };
 
