@@ -1,25 +1,31 @@
 import { createHash } from 'node:crypto';
-import { type BlockAddress, blockKey, DATA_FILE } from '../block/keys.js';
+import { type BlockAddress, blockFolder, blockKey, DATA_FILE } from '../block/keys.js';
 import type { BlockMeta } from '../block/meta.js';
-import { ObjectNotFoundError, type ObjectStore } from '../storage/object-store.js';
-import { listFiles } from './block-files.js';
+import { listAll, ObjectNotFoundError, type ObjectStore } from '../storage/object-store.js';
 import { inParallel } from './concurrency.js';
 import { isContentFile } from './layout.js';
 
 const PIECE_BYTES = 8 << 20;
+/** A larger file is copied in pieces, and by itself. */
+const SMALL_FILE_BYTES = 1 << 20;
 
 /** Copies every file but the metas, and reads each copy back. On failure, finished files are the caller's to delete. */
 export async function copyBlock(store: ObjectStore, from: BlockMeta, to: BlockAddress): Promise<void> {
-  const smallFiles = (await listFiles(store, from)).filter((file) => isContentFile(file) && file !== DATA_FILE);
-  await inParallel(smallFiles, (file) => copySmall(store, blockKey(from, file), blockKey(to, file)));
-  await copyLarge(store, blockKey(from, DATA_FILE), blockKey(to, DATA_FILE), from.size);
+  const folder = blockFolder(from);
+  const files = (await listAll(store, folder))
+    .map(({ key, size }) => ({ name: key.slice(folder.length), size }))
+    .filter(({ name }) => isContentFile(name) && name !== DATA_FILE);
+  const small = files.filter(({ size }) => size <= SMALL_FILE_BYTES);
+  const large = [...files.filter(({ size }) => size > SMALL_FILE_BYTES), { name: DATA_FILE, size: from.size }];
+  await inParallel(small, ({ name }) => copySmall(store, blockKey(from, name), blockKey(to, name)));
+  for (const { name, size } of large) await copyLarge(store, blockKey(from, name), blockKey(to, name), size);
 }
 
 async function copySmall(store: ObjectStore, from: string, to: string): Promise<void> {
-  const original = await store.get(from);
+  const original = await store.get(from, SMALL_FILE_BYTES);
   if (!original) throw new ObjectNotFoundError(from);
   await store.put(to, original.bytes);
-  const copy = await store.get(to);
+  const copy = await store.get(to, SMALL_FILE_BYTES);
   if (!copy || Buffer.compare(copy.bytes, original.bytes) !== 0) throw badCopy(to);
 }
 

@@ -1,8 +1,9 @@
-import type { ObjectStore } from '../storage/object-store.js';
+import { type ObjectStore, ObjectTooLargeError } from '../storage/object-store.js';
+import type { BlockRecord } from './block-record.js';
 import { decodeJsonIndex } from './index-json.js';
 import { decodeProtoIndex } from './index-proto.js';
 import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey, type IndexFile } from './layout.js';
-import type { TenantIndex } from './tenant-index.js';
+import { InvalidIndexError, MAX_INDEX_FILE_BYTES, type TenantIndex } from './tenant-index.js';
 
 /** Undefined if the file does not exist. Throws `InvalidIndexError` if it is damaged. */
 export async function readIndexFile(
@@ -10,11 +11,24 @@ export async function readIndexFile(
   tenant: string,
   file: IndexFile,
 ): Promise<TenantIndex | undefined> {
-  const object = await store.get(tenantKey(tenant, file));
+  const object = await store.get(tenantKey(tenant, file), MAX_INDEX_FILE_BYTES).catch((error: unknown) => {
+    throw error instanceof ObjectTooLargeError ? new InvalidIndexError(error.message) : error;
+  });
   return object && (file === PROTO_INDEX_FILE ? decodeProtoIndex : decodeJsonIndex)(object.bytes);
 }
 
 /** As in Tempo, the JSON is read only if there is no protobuf index, and never rescues a damaged one. */
 export async function readIndex(store: ObjectStore, tenant: string): Promise<TenantIndex | undefined> {
   return (await readIndexFile(store, tenant, PROTO_INDEX_FILE)) ?? readIndexFile(store, tenant, JSON_INDEX_FILE);
+}
+
+/** None if Tempo wrote the index, or if it is damaged: the metas themselves are then read again. */
+export async function recallRecords(store: ObjectStore, tenant: string): Promise<BlockRecord[]> {
+  try {
+    const index = await readIndexFile(store, tenant, JSON_INDEX_FILE);
+    return index ? [...index.live, ...index.compacted].flatMap(({ record }) => record ?? []) : [];
+  } catch (error) {
+    if (error instanceof InvalidIndexError) return [];
+    throw error;
+  }
 }
