@@ -26,6 +26,7 @@ const COMMANDS: Record<string, () => Promise<Register>> = {
   jobs: async () => (await import('./jobs.js')).registerJobs,
   pause: async () => (await import('./pause.js')).registerPauseOrResume('pause'),
   resume: async () => (await import('./pause.js')).registerPauseOrResume('resume'),
+  'confirm-retention': async () => (await import('./confirm-retention.js')).registerConfirmRetention,
   trigger: async () => (await import('./trigger.js')).registerTrigger,
   redact: async () => (await import('./redact.js')).registerRedact,
   restore: async () => (await import('./restore.js')).registerRestore,
