@@ -1,5 +1,10 @@
 import { type Settings, tenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
+import type { ObjectStore } from '../storage/object-store.js';
+import { messageOf, UsageError } from '../support/errors.js';
+import type { Bucket } from './bucket.js';
+import { underCycleSettings } from './cycle-settings.js';
+import type { TenantPoll } from './poll.js';
 import {
   hasLapsed,
   historyAfter,
@@ -8,12 +13,7 @@ import {
   type Retention,
   type RetentionHold,
   UNKNOWN_RETENTION,
-} from '../planning/retention-falls.js';
-import type { ObjectStore } from '../storage/object-store.js';
-import { messageOf, UsageError } from '../support/errors.js';
-import type { Bucket } from './bucket.js';
-import { underCycleSettings } from './cycle-settings.js';
-import type { TenantPoll } from './poll.js';
+} from './retention-falls.js';
 import {
   listRecordFiles,
   pruneRecordFiles,

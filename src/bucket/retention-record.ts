@@ -3,10 +3,10 @@
 
 import { z } from 'zod';
 import { RETENTION_SCOPES } from '../config/settings.js';
-import { type RetentionHistory, UNKNOWN_RETENTION } from '../planning/retention-falls.js';
 import { listAll, type ObjectStore } from '../storage/object-store.js';
 import { encodeJson } from './json.js';
 import { tenantKey } from './layout.js';
+import { type RetentionHistory, UNKNOWN_RETENTION } from './retention-falls.js';
 import { readSmallRecord } from './small-record.js';
 
 const RECORD_PREFIX = 'tamp-retention-';

@@ -1,12 +1,12 @@
 // What `plan` and `doctor` say of the share of a tenant that its retention would take.
 
 import type { Bucket } from '../bucket/bucket.js';
+import type { RetentionHold } from '../bucket/retention-falls.js';
 import { describeFall, foreseeHold } from '../bucket/retention-hold.js';
 import type { Blocklist } from '../bucket/types.js';
 import { tenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { type ExpiringShare, expiringShare } from '../planning/retention.js';
-import type { RetentionHold } from '../planning/retention-falls.js';
 import { countOf, formatBytes, formatCount } from './output.js';
 
 export interface Expiring extends ExpiringShare {

@@ -3,13 +3,13 @@ import type { Bucket } from '../bucket/bucket.js';
 import { JSON_INDEX_FILE, tenantKey } from '../bucket/layout.js';
 import { listQuarantined } from '../bucket/quarantine.js';
 import { readIndexFile } from '../bucket/read-index.js';
+import type { RetentionHold } from '../bucket/retention-falls.js';
 import { readHold } from '../bucket/retention-hold.js';
 import type { IndexEntry, TenantIndex } from '../bucket/tenant-index.js';
 import { forEachTenant, listTenants } from '../bucket/tenants.js';
 import { groupBy } from '../planning/batches.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isKept } from '../planning/retention.js';
-import type { RetentionHold } from '../planning/retention-falls.js';
 import { bytesOf } from './status.js';
 
 export interface IndexTotals {

@@ -2,6 +2,7 @@ import type { Bucket } from '../bucket/bucket.js';
 import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../bucket/layout.js';
 import { pollTenant, type TenantPoll } from '../bucket/poll.js';
 import { readRedaction } from '../bucket/redactions.js';
+import type { RetentionHold } from '../bucket/retention-falls.js';
 import { readHold } from '../bucket/retention-hold.js';
 import { recordFilesIn } from '../bucket/retention-record.js';
 import { parseRedactionFile } from '../bucket/steering-layout.js';
@@ -9,7 +10,6 @@ import { type Paused, pausedFor, type Switch } from '../bucket/switches.js';
 import type { Settings } from '../config/settings.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { planTenant } from '../planning/plan.js';
-import type { RetentionHold } from '../planning/retention-falls.js';
 import type { TenantPlan } from '../planning/types.js';
 import type { CycleView, HeldJob, RunningJob } from './types.js';
 

@@ -1,4 +1,5 @@
 import type { BlockMeta } from '../block/meta.js';
+import type { RetentionHold } from '../bucket/retention-falls.js';
 import type { Sourced, TenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { inChunks } from '../support/chunks.js';
@@ -15,6 +16,11 @@ export function isExpired(block: DatedBlock, retentionMs: number | null, now: nu
 /** A restored block is left as it is for the time that the operator asked for. */
 export function isKept({ meta }: DatedBlock, now: number): boolean {
   return meta.keepUntil !== undefined && now < Date.parse(meta.keepUntil);
+}
+
+/** Whether the block is due only because of the fall. */
+export function isHeldBack(block: DatedBlock, { from, to }: RetentionHold, now: number): boolean {
+  return isExpired(block, to.ms, now) && !isExpired(block, from.ms, now);
 }
 
 /** How much of a tenant's live blocks is past its retention. */

@@ -1,7 +1,5 @@
 import { RETENTION_SCOPES, type RetentionScope } from '../config/settings.js';
 import { DAY } from '../config/units.js';
-import type { DatedBlock } from './block-times.js';
-import { isExpired } from './retention.js';
 
 /** How long a retention still governs deletes after it has given way to a much shorter one. */
 export const RETENTION_HOLD_MS = DAY;
@@ -39,11 +37,6 @@ export function holdOf({ current, earlier }: RetentionHistory): RetentionHold | 
   const { ms, scope } = holding.reduce((a, b) => (b.ms > a.ms ? b : a));
   const until = Math.max(...holding.map(({ endedAt }) => endedAt)) + RETENTION_HOLD_MS;
   return { from: { ms, scope }, to: current, until };
-}
-
-/** Whether the block is due only because of the fall. */
-export function isHeldBack(block: DatedBlock, { from, to }: RetentionHold, now: number): boolean {
-  return isExpired(block, to.ms, now) && !isExpired(block, from.ms, now);
 }
 
 /** The history once `next` is in force at `now`. What can hold nothing back any more is left out. */
