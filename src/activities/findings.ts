@@ -1,28 +1,40 @@
 import type { Bucket } from '../bucket/bucket.js';
+import type { TenantPoll } from '../bucket/poll.js';
 import type { Blocklist, Problem } from '../bucket/types.js';
+import { findDamagedOutputs, findWithheld } from '../bucket/withheld.js';
 import type { TenantPlan } from '../planning/types.js';
 import { logger } from '../support/logger.js';
 import { metrics } from '../support/metrics.js';
+import { cautiousTimeOf, dueForExpiry } from './due.js';
 import type { Fault } from './types.js';
 
 const MAX_REMEMBERED_WARNINGS = 10_000;
 /** Another compactor counts as at work for this long after it has retired a block, or for three polls. */
 const RECENT_MS = 15 * 60_000;
 
+/** These are logged as errors. */
+const DAMAGE: Problem['kind'][] = ['damaged-output', 'withheld'];
+
 const warned = new Set<string>();
 
 /** Tells the operator what a poll found. The result is that part of it which makes `run --once` fail. */
-export function reportFindings(bucket: Bucket, blocklist: Blocklist, plan: TenantPlan): Fault[] {
-  const { tenant, problems } = blocklist;
+export function reportFindings(bucket: Bucket, blocklist: TenantPoll, plan: TenantPlan): Fault[] {
+  const { tenant } = blocklist;
+  const isDue = dueForExpiry(bucket, tenant, cautiousTimeOf(bucket, blocklist));
+  const withheld = findWithheld(blocklist, isDue);
+  if (blocklist.isTenant) metrics.deletesWithheld.set({ tenant }, withheld.length);
+  const problems = [...blocklist.problems, ...findDamagedOutputs(blocklist, isDue), ...withheld];
   for (const problem of problems) {
     if (problem.kind === 'newly-quarantined') announceQuarantine(tenant, problem.blockID!, problem.message);
-    else warnOnce(describeProblem(problem));
+    else logOnce(DAMAGE.includes(problem.kind) ? 'error' : 'warn', describeProblem(problem));
   }
   for (const { blockID, message } of plan.notices) warnOnce(`Block ${tenant}/${blockID} ${message}`);
   if (plan.disabled) warnOnce(`Tenant ${tenant} is indexed, but not compacted and nothing expires: ${plan.disabled}`);
   reportOtherCompactor(bucket, blocklist);
 
-  const faults = problems.filter(({ kind }) => kind === 'newly-quarantined' || kind === 'unfinished-work');
+  const faults = problems.filter(
+    ({ kind }) => kind === 'newly-quarantined' || kind === 'unfinished-work' || kind === 'damaged-output',
+  );
   return faults.map((problem) => ({ tenant, block: problem.blockID, message: describeProblem(problem) }));
 }
 
@@ -46,11 +58,15 @@ export function describeProblem({ key, message }: Problem): string {
   return `${key}: ${message}`;
 }
 
-/** Every poll meets the same things again. */
 export function warnOnce(message: string): void {
+  logOnce('warn', message);
+}
+
+/** Every poll meets the same things again. */
+function logOnce(level: 'warn' | 'error', message: string): void {
   if (warned.has(message)) return;
   // Starting over repeats old warnings, which is better than never giving a new one.
   if (warned.size >= MAX_REMEMBERED_WARNINGS) warned.clear();
   warned.add(message);
-  logger.warn(message);
+  logger[level](message);
 }

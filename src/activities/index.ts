@@ -1,14 +1,16 @@
 import { activityInfo } from '@temporalio/activity';
+import { underCycleSettings } from '../bucket/cycle-settings.js';
 import { decideJob } from '../bucket/decide.js';
 import { findMarkers } from '../bucket/delete.js';
 import { discardJob } from '../bucket/discard.js';
 import { publishOutputs } from '../bucket/finish.js';
-import type { CompactJob } from '../planning/types.js';
+import type { CompactJob, ReviveJob } from '../planning/types.js';
 import { findEndedWorkflows, listWorkers } from './cluster.js';
 import { type CurrentBucket, currentBucket, type Dependencies } from './dependencies.js';
 import { deleteUnpublished, mergeAndVerify } from './merging.js';
 import { listLeveledTenants, listTenantsAndPacing, planJobs, pollTenants } from './polling.js';
 import { decideExpiry, deleteIfAllowed, retireAndLog } from './retiring.js';
+import { reviveBlocks } from './reviving.js';
 import { runStep } from './run-step.js';
 import { createRewriteActivities, createSteeringActivities, type RewriteActivities } from './steering.js';
 import type { Assigned, WorkerReport, Written } from './types.js';
@@ -29,14 +31,18 @@ export function createControlActivities(dependencies: Dependencies) {
     <Args extends unknown[], Result>(step: (bucket: CurrentBucket, ...args: Args) => Promise<Result>) =>
     (...args: Args) =>
       runStep(() => step(currentBucket(dependencies), ...args));
+  const asTheCycleWould = <Args extends unknown[], Result>(
+    step: (bucket: CurrentBucket, ...args: Args) => Promise<Result>,
+  ): ((...args: Args) => Promise<Result>) =>
+    onBucket(async (bucket, ...args: Args) => step(await underCycleSettings(bucket), ...args));
   const { client, workerID } = dependencies;
 
   return {
     ...createSteeringActivities(dependencies),
     listTenants: onBucket(listTenantsAndPacing),
     listLeveledTenants: onBucket(listLeveledTenants),
-    pollTenants: onBucket(pollTenants),
-    planJobs: onBucket(planJobs),
+    pollTenants: asTheCycleWould(pollTenants),
+    planJobs: asTheCycleWould(planJobs),
     decideJob: onBucket(decideJob),
     decideExpiry: onBucket(decideExpiry),
     discardJob: onBucket(discardJob),
@@ -44,6 +50,7 @@ export function createControlActivities(dependencies: Dependencies) {
     retireInputs: onBucket(retireAndLog),
     findMarkers: onBucket(findMarkers),
     deleteRetired: onBucket(deleteIfAllowed),
+    reviveBlocks: asTheCycleWould((bucket, job: ReviveJob) => reviveBlocks(bucket, dependencies, job)),
     deleteUnpublished: onBucket(deleteUnpublished),
     findEndedWorkflows: (workflowIds: string[]) => runStep(() => findEndedWorkflows(client, workflowIds)),
     listWorkers: () => runStep(() => listWorkers(client, activityInfo().taskQueue, workerID)),

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Context } from '@temporalio/activity';
 import { BadBlockError } from '../block/errors.js';
 import type { Bucket } from '../bucket/bucket.js';
+import { withSideBytes } from '../bucket/condition.js';
 import { deleteUnpublishedBlock } from '../bucket/discard.js';
 import { readInputs } from '../bucket/inputs.js';
 import { quarantineIfLive } from '../bucket/quarantine.js';
@@ -121,6 +122,7 @@ async function writeBlocks(
     onDrop: (drop) => log.warn(drop, 'Dropped spans of a trace that exceeds max_bytes_per_trace'),
     onIncomplete: (traces) => countIncompleteTraces(job.tenant, 'compactor_combine', traces),
   });
+  const measured = await withSideBytes(store, outputs);
   await verify({ signal, onProgress: (done) => onProgress(MERGE_SHARE + done * (1 - MERGE_SHARE)) }).catch(
     (error: unknown) => {
       // The fault is in our output and not in an input, so another attempt may do better.
@@ -135,7 +137,7 @@ async function writeBlocks(
     { block: outputs.map((meta) => meta.blockID).join(), bytesIn, bytesOut, duplicateSpans },
     `Merged ${job.blocks.length} blocks to level ${job.level}${job.shards ? `, in ${job.shards} shards` : ''}`,
   );
-  return { outputs, counts };
+  return { outputs: measured, counts };
 }
 
 type Write = (

@@ -1,19 +1,22 @@
 import { findDeletable } from '../bucket/delete.js';
 import { isTenantID } from '../bucket/layout.js';
-import { pollTenant } from '../bucket/poll.js';
+import { pollTenant, type TenantPoll } from '../bucket/poll.js';
 import { refreshTenant } from '../bucket/refresh.js';
-import { sweepUploads } from '../bucket/sweep.js';
+import { sweepUploads } from '../bucket/sweep-uploads.js';
 import { forEachTenant, listTenants } from '../bucket/tenants.js';
 import type { Blocklist } from '../bucket/types.js';
+import { withoutWithheld } from '../bucket/withheld.js';
 import { includesTenant, type Settings, type TenantPolicy, tenantPolicy } from '../config/settings.js';
 import { planTenant } from '../planning/plan.js';
-import type { CompactJob, TenantPlan } from '../planning/types.js';
+import type { CompactJob, ReviveJob, TenantPlan } from '../planning/types.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 import { introduceTenant, metrics } from '../support/metrics.js';
 import type { CurrentBucket } from './dependencies.js';
+import { cautiousTimeOf, dueForDeletion } from './due.js';
 import { describeProblem, reportFindings, warnOnce } from './findings.js';
 import { obeySwitches } from './pauses.js';
+import { planReviveJobs } from './reviving.js';
 import type {
   BucketListing,
   Census,
@@ -25,6 +28,8 @@ import type {
   TenantBacklog,
   TenantClaims,
 } from './types.js';
+
+type Work = TenantPlan & { revive: ReviveJob[] };
 
 /** The log has them all. */
 const MAX_FAULTS_PER_RESULT = 20;
@@ -68,7 +73,7 @@ function isLeveled({ strategy, disabled }: TenantPolicy): boolean {
 async function tidyBucket(bucket: CurrentBucket): Promise<void> {
   try {
     const swept = await sweepUploads(bucket);
-    if (swept > 0) logger.info({ swept }, 'Removed what unfinished uploads had left');
+    for (const key of swept) logger.info({ key }, 'Removed what an unfinished upload had left');
   } catch (error) {
     warnOnce(`Unfinished uploads could not be swept: ${messageOf(error)}`);
   }
@@ -80,12 +85,13 @@ export async function pollTenants(bucket: CurrentBucket, claims: TenantClaims[])
   const tenants = [...claimsOf.keys()].filter((tenant) => includesTenant(bucket.settings, tenant));
   const recordDuration = metrics.pollSeconds.startTimer();
   const { results, failures } = await forEachTenant(bucket, tenants, async (tenant) => {
-    introduceTenant(tenant);
     const { blocklist, plan, faults } = await refreshAndPlan(bucket, claimsOf.get(tenant)!);
+    if (blocklist.isTenant) introduceTenant(tenant);
     return { backlog: backlogOf(bucket.settings, plan), census: censusOf(blocklist, plan), faults };
   });
   recordDuration();
   for (const { tenant, message } of failures) {
+    introduceTenant(tenant);
     metrics.indexErrors.inc({ tenant });
     logger.error({ tenant }, `The poll failed: ${message}`);
   }
@@ -110,7 +116,7 @@ export async function planJobs(bucket: CurrentBucket, request: PlanRequest): Pro
     return { backlog: { tenant, priority: 0, outstandingBlocks: 0, retentionJobs: 0 }, jobs: [] };
   }
   const { plan, faults } = await refreshAndPlan(bucket, request);
-  const retention = [...plan.expire, ...plan.delete].slice(0, maxRetentionJobs);
+  const retention = [...plan.revive, ...plan.expire, ...plan.delete].slice(0, maxRetentionJobs);
   return {
     backlog: backlogOf(bucket.settings, plan),
     jobs: [...retention, ...firstJobs(plan.compact, maxCompactJobs)],
@@ -131,14 +137,15 @@ function firstJobs(jobs: CompactJob[], count: number): CompactJob[] {
 async function refreshAndPlan(
   bucket: CurrentBucket,
   claims: TenantClaims,
-): Promise<{ blocklist: Blocklist; plan: TenantPlan; faults: Fault[] }> {
+): Promise<{ blocklist: TenantPoll; plan: Work; faults: Fault[] }> {
   const { tenant, busy = [], unmergeable = [], failures, readOnly } = claims;
   const blocklist = await (readOnly ? pollTenant : refreshTenant)(bucket, tenant);
+  const revive = await planReviveJobs(bucket, blocklist, new Set(busy));
   const plan = planTenant(
     {
       ...blocklist,
       retired: await unattendedBlocks(bucket, blocklist, claims),
-      busy: new Set([...blocklist.busy, ...busy]),
+      busy: new Set([...blocklist.busy, ...busy, ...revive.flatMap(({ blocks }) => blocks)]),
       noCompact: new Set([...blocklist.noCompact, ...unmergeable]),
       failures,
     },
@@ -147,7 +154,7 @@ async function refreshAndPlan(
   );
 
   const faults = reportFindings(bucket, blocklist, plan).slice(0, MAX_FAULTS_PER_RESULT);
-  return { blocklist, plan: await obeySwitches(bucket, blocklist, plan), faults };
+  return { blocklist, plan: { ...(await obeySwitches(bucket, blocklist, plan)), revive }, faults };
 }
 
 /**
@@ -156,18 +163,21 @@ async function refreshAndPlan(
  */
 async function unattendedBlocks(
   bucket: CurrentBucket,
-  { tenant, retired }: Blocklist,
+  blocklist: TenantPoll,
   claims: TenantClaims,
 ): Promise<Blocklist['retired']> {
-  const { poll, retention } = bucket.settings;
+  const [{ tenant, retired }, { poll, retention }] = [blocklist, bucket.settings];
   if (!retired.some(({ retiredAt }) => retiredAt < bucket.clock() - retention.graceMs)) return [];
-  const deletable = await findDeletable(bucket, tenant, claims.deleteAtOnce ? 0 : poll.intervalMs);
+  const pastGrace = await findDeletable(bucket, tenant, claims.deleteAtOnce ? 0 : poll.intervalMs);
+  const isDue = await dueForDeletion(bucket, tenant, cautiousTimeOf(bucket, blocklist));
+  const deletable = withoutWithheld(blocklist, pastGrace, isDue);
   return retired.filter(({ blockID }) => deletable.has(blockID));
 }
 
-function backlogOf(settings: Settings, { tenant, priority, outstandingBlocks, ...plan }: TenantPlan): TenantBacklog {
+function backlogOf(settings: Settings, { tenant, priority, outstandingBlocks, ...plan }: Work): TenantBacklog {
   const shardSize = tenantPolicy(settings, tenant).tenantShardSize.value || undefined;
-  return { tenant, priority, outstandingBlocks, retentionJobs: plan.expire.length + plan.delete.length, shardSize };
+  const retentionJobs = plan.revive.length + plan.expire.length + plan.delete.length;
+  return { tenant, priority, outstandingBlocks, retentionJobs, shardSize };
 }
 
 /** A folder with no block is not counted as a tenant. */

@@ -4,6 +4,7 @@ import { getLiveMeta, hasFile, isLive } from '../bucket/block-files.js';
 import { parseBlockRecord } from '../bucket/block-record.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { buildStampOf } from '../bucket/built-blocks.js';
+import { withSideBytes } from '../bucket/condition.js';
 import { closeRedactions, listRedactions, readRedaction } from '../bucket/redactions.js';
 import { refreshTenant } from '../bucket/refresh.js';
 import { type FindTraces, searchTenant, settleRestores, type TraceSearch } from '../bucket/search-traces.js';
@@ -107,8 +108,9 @@ export async function rewriteBlock(
       { input: { store, meta }, output, traceIDs: redaction.traceIDs, options },
       { signal },
     );
+    const metas = result.outputs.map((each) => ({ ...each.meta, keepUntil: meta.keepUntil }));
+    const outputs = await withSideBytes(store, metas);
     await merger.verifySplit(store, result, options, { signal });
-    const outputs = result.outputs.map((each) => ({ ...each.meta, keepUntil: meta.keepUntil }));
     // Tempo's builder lifts its flag under the old id, so on the copy it would stay for good.
     if (isFlagged && !BUILDERS_ID.test(input.blockID))
       for (const each of outputs) await store.put(blockKey(each, NO_COMPACT_FLAG_FILE), new Uint8Array());

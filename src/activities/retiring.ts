@@ -1,43 +1,36 @@
 import pMap from 'p-map';
-import { blockKey, META_FILE } from '../block/keys.js';
-import { InvalidMetaError, parseMeta } from '../block/meta-json.js';
+import { META_FILE } from '../block/keys.js';
+import { readRecord } from '../bucket/block-record.js';
+import { underCycleSettings, whyNotDestroy } from '../bucket/cycle-settings.js';
 import { decideJob } from '../bucket/decide.js';
 import { deleteRetired } from '../bucket/delete.js';
+import { whyRetentionIsOff } from '../bucket/deletion-stops.js';
 import { discardJob } from '../bucket/discard.js';
 import { retireInputs } from '../bucket/finish.js';
 import type { BucketJob, Decision, Deletion, MarkedBlock } from '../bucket/types.js';
-import { tenantPolicy } from '../config/settings.js';
-import { dateBlock } from '../planning/block-times.js';
-import { isExpired } from '../planning/retention.js';
 import { logger } from '../support/logger.js';
 import { metrics } from '../support/metrics.js';
-import { type CurrentBucket, mayChange } from './dependencies.js';
-import { readPaused } from './pauses.js';
+import type { CurrentBucket } from './dependencies.js';
+import { dueForDeletion, dueForExpiry, readCautiousTime } from './due.js';
+import { warnOnce } from './findings.js';
 import type { Retirement } from './types.js';
 
+const ANOTHER_WORKER_MS = 1000;
+
 /** The retention may have been raised since the job was planned, perhaps to undo a mistake. */
-export async function decideExpiry(bucket: CurrentBucket, job: BucketJob): Promise<Decision> {
-  const isStillDue = (await mayRemove(bucket, job.tenant)) && (await areExpired(bucket, job));
+export async function decideExpiry(own: CurrentBucket, job: BucketJob): Promise<Decision> {
+  const bucket = await underCycleSettings(own);
+  const isStillDue = !(await whyRetentionIsOff(bucket, job.tenant)) && (await areExpired(bucket, job));
   return isStillDue ? decideJob(bucket, job) : discardJob(bucket, job);
 }
 
-async function mayRemove(bucket: CurrentBucket, tenant: string): Promise<boolean> {
-  return mayChange(bucket, tenant) && !(await readPaused(bucket, tenant)).retention;
-}
-
-async function areExpired({ store, settings, clock }: CurrentBucket, { tenant, inputs }: BucketJob): Promise<boolean> {
-  const retentionMs = tenantPolicy(settings, tenant).retentionMs.value;
+async function areExpired(bucket: CurrentBucket, { tenant, inputs }: BucketJob): Promise<boolean> {
+  const isDue = dueForExpiry(bucket, tenant, await readCautiousTime(bucket));
   const hasExpired = async (blockID: string): Promise<boolean> => {
-    const object = await store.get(blockKey({ tenantID: tenant, blockID }, META_FILE));
-    try {
-      return object !== undefined && isExpired(dateBlock(parseMeta(object.bytes)), retentionMs, clock());
-    } catch (error) {
-      // The next plan leaves that block out.
-      if (error instanceof InvalidMetaError) return false;
-      throw error;
-    }
+    const record = await readRecord(bucket.store, { tenantID: tenant, blockID }, META_FILE);
+    return record !== undefined && isDue(record.meta);
   };
-  return (await pMap(inputs, hasExpired, { concurrency: settings.retention.concurrency })).every(Boolean);
+  return (await pMap(inputs, hasExpired, { concurrency: bucket.settings.retention.concurrency })).every(Boolean);
 }
 
 export async function retireAndLog(bucket: CurrentBucket, job: BucketJob): Promise<Retirement> {
@@ -47,11 +40,18 @@ export async function retireAndLog(bucket: CurrentBucket, job: BucketJob): Promi
   return { blocks, waitMs: bucket.settings.retention.graceMs };
 }
 
-/** `compaction_disabled` and a pause of retention stop deletion too. The cycle finds the blocks again afterwards. */
+/** The cycle finds the blocks that are kept again, and deletes them or brings them back. */
 export async function deleteIfAllowed(bucket: CurrentBucket, tenant: string, blocks: MarkedBlock[]): Promise<Deletion> {
-  if (!(await mayRemove(bucket, tenant)))
+  const differences = await whyNotDestroy(bucket);
+  if (differences) {
+    warnOnce(differences);
+    // The job's next try may land on another worker.
+    return { deleted: [], kept: [], waiting: blocks, waitMs: ANOTHER_WORKER_MS };
+  }
+  if (await whyRetentionIsOff(bucket, tenant))
     return { deleted: [], kept: blocks.map((each) => each.blockID), waiting: [], waitMs: 0 };
-  const deletion = await deleteRetired(bucket, tenant, blocks);
+  const isDue = await dueForDeletion(bucket, tenant, await readCautiousTime(bucket));
+  const deletion = await deleteRetired(bucket, tenant, blocks, isDue);
   const { deleted } = deletion;
   metrics.blocksDeleted.inc(deleted.length);
   if (deleted.length > 0)

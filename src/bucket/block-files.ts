@@ -1,7 +1,8 @@
 import { blockFolder, blockKey, COMPACTED_META_FILE, DATA_FILE, META_FILE, type BlockAddress } from '../block/keys.js';
 import type { BlockMeta } from '../block/meta.js';
-import { listAll, type ObjectStore, type StoredObject } from '../storage/object-store.js';
+import { listAll, type ObjectInfo, type ObjectStore, type StoredObject } from '../storage/object-store.js';
 import { isPublishedByUs } from './block-record.js';
+import { getRecord } from './json.js';
 import { isContentFile } from './layout.js';
 
 export async function hasFile(store: ObjectStore, block: BlockAddress, file: string): Promise<boolean> {
@@ -10,14 +11,17 @@ export async function hasFile(store: ObjectStore, block: BlockAddress, file: str
 
 /** The names of the files directly in a block's folder. */
 export async function listFiles(store: ObjectStore, block: BlockAddress): Promise<string[]> {
+  return namesIn(block, await listAll(store, blockFolder(block)));
+}
+
+export function namesIn(block: BlockAddress, objects: ObjectInfo[]): string[] {
   const folder = blockFolder(block);
-  const names = (await listAll(store, folder)).map(({ key }) => key.slice(folder.length));
-  return names.filter((name) => !name.includes('/'));
+  return objects.map(({ key }) => key.slice(folder.length)).filter((name) => !name.includes('/'));
 }
 
 /** The block's `meta.json`, unless the block is retired, or is deleted and a zombie has published it again. */
 export async function getLiveMeta(store: ObjectStore, block: BlockAddress): Promise<StoredObject | undefined> {
-  const meta = await store.get(blockKey(block, META_FILE));
+  const meta = await getRecord(store, blockKey(block, META_FILE));
   if (!meta || (await hasFile(store, block, COMPACTED_META_FILE))) return undefined;
   return isPublishedByUs(meta.bytes) && (await wasDeleted(store, block)) ? undefined : meta;
 }

@@ -28,6 +28,8 @@ export interface TenantMemory {
   faults: Map<string, MetaFault>;
   /** By block id. */
   marks?: Map<string, KnownMark>;
+  /** By file name: the blocks that each redaction has barred from being served. */
+  barred?: Map<string, { version: string; blocks: string[] }>;
   grace?: { version: string; record: GraceRecord };
   /** For the redaction in hand: by block id, which of its traces each block that was searched holds. */
   searched?: { redaction: string; found: Map<string, string[]> };

@@ -7,7 +7,7 @@ import { metaToJson } from '../block/meta-json.js';
 import type { BlockMeta } from '../block/meta.js';
 import { type ObjectStore, ObjectTooLargeError, type StoredObject } from '../storage/object-store.js';
 import { getLiveMeta, hasFile, isLive, wasDeleted } from './block-files.js';
-import { type BlockRecord, readMarker } from './block-record.js';
+import { BUILD_JOB_PREFIX, isBuiltByUs, readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import type { PartitionAddress } from './builder-layout.js';
 import { inParallel } from './concurrency.js';
@@ -26,8 +26,6 @@ import type { TenantPoll } from './poll.js';
 import { runRepairs } from './repairs.js';
 import { STORE_CLOCK_SLACK_MS } from './store-clock.js';
 import type { BucketJob, Problem } from './types.js';
-
-const JOB_PREFIX = 'build-';
 
 const stampedSchema = z.object({
   tampBuilt: z.object({
@@ -67,15 +65,11 @@ function isOfRange(stamp: BuildStamp | undefined, { topicID, partition, from }: 
   return stamp?.topicID === topicID && stamp.partition === partition && stamp.from === from;
 }
 
-export function isBuiltByUs({ publication }: BlockRecord): boolean {
-  return publication?.job.startsWith(JOB_PREFIX) ?? false;
-}
-
 function encodeBuiltMeta({ topic, topicID, partition, from, end }: PartitionRecord, meta: BlockMeta): Uint8Array {
   return encodeJson({
     ...metaToJson(meta),
     // As for a job's output, a poll then knows this meta for a zombie's if it finds it with no data.
-    tampPublished: { version: 1, job: `${JOB_PREFIX}${partition}-${from}`, outputs: [meta.blockID] },
+    tampPublished: { version: 1, job: `${BUILD_JOB_PREFIX}${partition}-${from}`, outputs: [meta.blockID] },
     tampBuilt: { version: 1, topic, topicID, partition, from, end },
   });
 }

@@ -6,9 +6,8 @@ import {
   NO_COMPACT_FLAG_FILE,
   ROW_GROUP_INDEX_FILE,
 } from '../block/keys.js';
-import type { BlockMeta } from '../block/meta.js';
 import { listAll, type ObjectStore } from '../storage/object-store.js';
-import { hasFile, isLive, isPublished } from './block-files.js';
+import { hasAllItsData, hasFile, isLive, isPublished } from './block-files.js';
 import type { Bucket } from './bucket.js';
 import { holdsForAll } from './concurrency.js';
 import { findRetiredInputs, finishJob } from './finish.js';
@@ -27,10 +26,12 @@ import {
   type JobState,
 } from './job-records.js';
 import { type JobAddress, jobRecordKey } from './layout.js';
+import { summarizeBlock } from './listing.js';
 import { isQuarantined } from './quarantine.js';
 import { mayRestore } from './restorable.js';
+import { mayRevive } from './revive.js';
 import { STORE_CLOCK_SLACK_MS } from './store-clock.js';
-import { type BucketJob, type Decision, ORPHAN_GRACE_MS } from './types.js';
+import { type BucketJob, type Decision, ORPHAN_GRACE_MS, type Output } from './types.js';
 
 /** Leaves a wide margin before others may take the job for abandoned. */
 const UNFENCED_DEADLINE_MS = ABANDONED_AFTER_MS / 4;
@@ -50,11 +51,19 @@ export async function decideJob(bucket: Bucket, job: BucketJob): Promise<Decisio
 /** For a job that has had a decision. Once its records are cleared, only its blocks can tell that it committed. */
 export async function outcomeOf(store: ObjectStore, job: BucketJob, state: JobState): Promise<Decision> {
   if (state.status === 'committed') return 'commit';
+  return (await finishIfBegun(store, job)) ? 'commit' : 'abort';
+}
+
+/**
+ * Only a committed job publishes or retires, whatever its records say now. Mostly it has ended, and they were written
+ * by latecomers. But its decision may have been lost halfway, so the rest is done before they are cleared.
+ */
+export async function finishIfBegun(store: ObjectStore, job: BucketJob): Promise<boolean> {
   const publishedNothing = await holdsForAll(job.outputs, async (output) => !(await isPublished(store, output)));
-  if (publishedNothing && (await findRetiredInputs(store, job)).length === 0) return 'abort';
-  // What lies there now was written by latecomers, this call perhaps among them.
+  if (publishedNothing && (await findRetiredInputs(store, job)).length === 0) return false;
+  if (await holdsForAll(job.outputs, (output) => hasAllItsData(store, output))) await finishJob(store, job);
   await clearRecords(store, job);
-  return 'commit';
+  return true;
 }
 
 async function mayCommit(bucket: Bucket, intent: Intent): Promise<boolean> {
@@ -83,6 +92,7 @@ async function clearTheWay(bucket: Bucket, job: BucketJob, other: JobAddress): P
     const state = mayAbort ? await proposeAbort(store, other) : await readJob(store, other);
     // Finishing retires the rival's inputs, which our own check then sees, and frees its outputs for us.
     if (state.status === 'committed') await finishJob(store, state.intent.job);
+    if (state.status === 'closed' && state.intent) await finishIfBegun(store, state.intent.job);
     return state.status !== 'open';
   } catch (error) {
     if (!(error instanceof UnreadableRecordError)) throw error;
@@ -93,20 +103,24 @@ async function clearTheWay(bucket: Bucket, job: BucketJob, other: JobAddress): P
 async function isAvailable(store: ObjectStore, job: BucketJob, blockID: string): Promise<boolean> {
   const block = { tenantID: job.tenant, blockID };
   if (job.kind === 'restore') return mayRestore(store, job, block);
+  if (job.kind === 'revive') return mayRevive(store, job, block);
   if (!(await isLive(store, block))) return false;
   if (job.kind !== 'compact') return true;
   return !(await hasFile(store, block, NO_COMPACT_FLAG_FILE)) && !(await isQuarantined(store, block));
 }
 
 /** A sweep spares the blocks that an intent names. One that looked before ours was written takes only older files. */
-async function isWholeAndSafeFromSweeps(store: ObjectStore, job: BucketJob, output: BlockMeta): Promise<boolean> {
+async function isWholeAndSafeFromSweeps(store: ObjectStore, job: BucketJob, output: Output): Promise<boolean> {
   const intent = await store.head(jobRecordKey(job, 'intent'));
   if (!intent) return false;
   const sweepable = intent.modifiedAt - ORPHAN_GRACE_MS + STORE_CLOCK_SLACK_MS;
   const young = (await listAll(store, blockFolder(output))).filter(({ modifiedAt }) => modifiedAt > sweepable);
   const sizes = new Map(young.map(({ key, size }) => [key, size]));
   const others = [ROW_GROUP_INDEX_FILE, ...Array.from({ length: output.bloomShards }, (_, shard) => bloomFile(shard))];
+  const { sideBytes = 0 } = summarizeBlock(output, young);
   return (
-    sizes.get(blockKey(output, DATA_FILE)) === output.size && others.every((file) => sizes.has(blockKey(output, file)))
+    sizes.get(blockKey(output, DATA_FILE)) === output.size &&
+    sideBytes >= (output.sideBytes ?? 0) &&
+    others.every((file) => sizes.has(blockKey(output, file)))
   );
 }

@@ -1,14 +1,22 @@
-import { blockKey, COMPACTED_META_FILE, META_FILE, type BlockAddress } from '../block/keys.js';
+import { blockFolder, blockKey, COMPACTED_META_FILE, META_FILE } from '../block/keys.js';
 import { isKnownFormat } from '../block/meta.js';
-import type { ObjectStore } from '../storage/object-store.js';
+import { LinkError, listAll, type ObjectStore } from '../storage/object-store.js';
 import { mapAll } from '../support/concurrency.js';
-import { isPublished, listFiles } from './block-files.js';
-import { readMarker } from './block-record.js';
+import { barIfRedacted } from './barred.js';
+import { isPublished, namesIn } from './block-files.js';
+import { type BlockRecord, readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
+import { type Condition, conditionOf, readCondition } from './condition.js';
 import { readGrace, unbrokenPeriods, type GracePeriods } from './grace-record.js';
 import { INDEX_FILES, isContentFile, isMetaFile, tenantKey } from './layout.js';
+import { ancestorsOf, findGaps, groupReplacers, hasFinalMarker, type Lineage, restsOn } from './lineage.js';
+import { summarizeBlock } from './listing.js';
+import { pollTenant } from './poll.js';
+import { isQuarantined } from './quarantine.js';
+import { readRestoredNote } from './restorable.js';
 import type { Deletion, MarkedBlock } from './types.js';
+import { type IsDue, mustKeep } from './withheld.js';
 
 /** S3 keeps times in whole seconds, so the span between two of them may be overstated by this much. */
 const STORE_CLOCK_RESOLUTION_MS = 1000;
@@ -20,7 +28,20 @@ interface GraceEvidence {
   asOf: number;
 }
 
-type Outcome = { block: MarkedBlock; result: 'deleted' | 'kept' | 'waiting'; waitMs?: number };
+interface DeletionInHand {
+  bucket: Bucket;
+  tenant: string;
+  evidence: GraceEvidence;
+  isDue: IsDue;
+  lineage: Lineage;
+}
+
+interface Outcome {
+  block: MarkedBlock;
+  result: 'deleted' | 'kept' | 'waiting';
+  waitMs?: number;
+  waitsForAncestor?: boolean;
+}
 
 /** The present markers of these blocks. One that has none is left out. */
 export async function findMarkers({ store }: Bucket, tenant: string, blockIDs: string[]): Promise<MarkedBlock[]> {
@@ -32,23 +53,28 @@ export async function findMarkers({ store }: Bucket, tenant: string, blockIDs: s
 }
 
 /**
- * Deletes those of the blocks that still bear the given marker, and that the index has shown as compacted for
- * `compacted_block_retention`. If the store refuses one, the others are deleted before it throws.
+ * Deletes those of the blocks that still bear the given marker, that the index has shown as compacted for
+ * `compacted_block_retention`, and whose data is due or is in whole blocks. If the store refuses one, the others are
+ * deleted before it throws.
  */
-export async function deleteRetired(bucket: Bucket, tenant: string, blocks: MarkedBlock[]): Promise<Deletion> {
-  const { store, settings } = bucket;
-  const evidence = await readEvidence(store, tenant);
-  const outcomes = await mapAll(blocks, settings.retention.concurrency, async (block): Promise<Outcome> => {
-    const address = { tenantID: tenant, blockID: block.blockID };
-    const record = await readMarker(store, address);
-    if (!record) return { block, result: (await isPublished(store, address)) ? 'kept' : 'deleted' };
-    if (record.marker?.version !== block.marker) return { block, result: 'kept' };
-
-    const waitMs = graceLeft(bucket, evidence, block);
-    if (waitMs > 0) return { block, result: 'waiting', waitMs };
-    await deleteFiles(store, address, record.meta.format);
-    return { block, result: 'deleted' };
-  });
+export async function deleteRetired(
+  bucket: Bucket,
+  tenant: string,
+  blocks: MarkedBlock[],
+  isDue: IsDue = () => false,
+): Promise<Deletion> {
+  const evidence = await readEvidence(bucket.store, tenant);
+  const deletion: DeletionInHand = { bucket, tenant, evidence, isDue, lineage: storedLineage(bucket, tenant) };
+  const outcomes: Outcome[] = [];
+  // A block waits for those that it was made from, which may be among these very blocks.
+  for (let left = blocks; left.length > 0;) {
+    const pass = await mapAll(left, bucket.settings.retention.concurrency, (block) =>
+      deleteOne(deletion, block).catch((error: unknown) => keptIfLinked(block, error)),
+    );
+    const goesOn = pass.some(({ result }) => result === 'deleted');
+    outcomes.push(...pass.filter(({ waitsForAncestor }) => !goesOn || !waitsForAncestor));
+    left = pass.filter(({ waitsForAncestor }) => goesOn && waitsForAncestor).map(({ block }) => block);
+  }
 
   const having = (result: Outcome['result']): MarkedBlock[] =>
     outcomes.filter((outcome) => outcome.result === result).map(({ block }) => block);
@@ -58,6 +84,63 @@ export async function deleteRetired(bucket: Bucket, tenant: string, blocks: Mark
     kept: having('kept').map(({ blockID }) => blockID),
     waiting: having('waiting'),
     waitMs: waits.length > 0 ? Math.min(...waits) : 0,
+  };
+}
+
+async function deleteOne(deletion: DeletionInHand, block: MarkedBlock): Promise<Outcome> {
+  const { bucket, tenant, evidence, isDue } = deletion;
+  const { store, settings } = bucket;
+  const address = { tenantID: tenant, blockID: block.blockID };
+  const record = await readMarker(store, address);
+  if (!record) return { block, result: (await isPublished(store, address)) ? 'kept' : 'deleted' };
+  if (record.marker?.version !== block.marker) return { block, result: 'kept' };
+
+  const waitMs = graceLeft(bucket, evidence, block);
+  if (waitMs > 0) return { block, result: 'waiting', waitMs };
+  if (!isDue(record.meta) && (await isRestedOn(store, record))) {
+    return { block, result: 'waiting', waitMs: settings.poll.intervalMs, waitsForAncestor: true };
+  }
+  await barIfRedacted(store, record);
+
+  const objects = await listAll(store, blockFolder(address));
+  const listed = summarizeBlock(address, objects);
+  const condition = conditionOf(block.blockID, record, listed, await isQuarantined(store, address));
+  if (await isLastCopy(deletion, condition)) return { block, result: 'kept' };
+  await deleteFiles(store, record, namesIn(address, objects));
+  return { block, result: 'deleted' };
+}
+
+/** The poll reports the link. */
+function keptIfLinked(block: MarkedBlock, error: unknown): Outcome {
+  if (!(error instanceof LinkError)) throw error;
+  return { block, result: 'kept' };
+}
+
+async function isRestedOn(store: ObjectStore, record: BlockRecord): Promise<boolean> {
+  const { tenantID } = record.meta;
+  const ancestors = await inParallel(ancestorsOf(record), (blockID) => readMarker(store, { tenantID, blockID }));
+  return ancestors.some((ancestor) => restsOn(ancestor, record));
+}
+
+/** The last look before the step that cannot be undone. */
+async function isLastCopy({ lineage, isDue }: DeletionInHand, block: Condition): Promise<boolean> {
+  const record = block.record!;
+  if (!block.hasData) return false;
+  const mayBeRestored = hasFinalMarker(record) && (await lineage.restoredNoteOf(block.blockID));
+  if (isDue(record.meta) && !mayBeRestored) return false;
+  return mustKeep(await findGaps(lineage, block), isDue);
+}
+
+/** Asks the store each time. Only `replaces`, which never changes, may come from an earlier poll. */
+function storedLineage(bucket: Bucket, tenantID: string): Lineage {
+  const { store, memory } = bucket;
+  const readReplacers = async (): Promise<Map<string, BlockRecord[]>> =>
+    groupReplacers((memory.get(tenantID)?.blocks ?? (await pollTenant(bucket, tenantID)).records).values());
+  let replacers: ReturnType<typeof readReplacers> | undefined;
+  return {
+    conditionOf: (blockID) => readCondition(store, { tenantID, blockID }),
+    replacersOf: async (blockID) => (await (replacers ??= readReplacers())).get(blockID) ?? [],
+    restoredNoteOf: (blockID) => readRestoredNote(store, { tenantID, blockID }),
   };
 }
 
@@ -91,9 +174,8 @@ function graceLeft(bucket: Bucket, { periods, asOf }: GraceEvidence, block: Mark
 }
 
 /** The marker goes last, so that an interrupted delete is found and resumed. Foreign files stay. */
-async function deleteFiles(store: ObjectStore, block: BlockAddress, format: string): Promise<void> {
-  const files = await listFiles(store, block);
-  const belongs = isKnownFormat(format) ? isContentFile : (file: string) => !isMetaFile(file);
+async function deleteFiles(store: ObjectStore, { meta: block }: BlockRecord, files: string[]): Promise<void> {
+  const belongs = isKnownFormat(block.format) ? isContentFile : (file: string) => !isMetaFile(file);
   if (files.includes(META_FILE)) await store.delete([blockKey(block, META_FILE)]);
   await store.delete(files.filter(belongs).map((file) => blockKey(block, file)));
   await store.delete([blockKey(block, COMPACTED_META_FILE)]);

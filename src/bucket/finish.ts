@@ -1,13 +1,16 @@
 import { blockKey, COMPACTED_META_FILE, DATA_FILE, META_FILE } from '../block/keys.js';
-import type { BlockMeta } from '../block/meta.js';
 import { DeleteLockedError, type ObjectStore } from '../storage/object-store.js';
 import { hasAllItsData, hasFile, isLive } from './block-files.js';
-import { encodeMarker, encodePublishedMeta, readMarker } from './block-record.js';
+import { digestOf, encodeMarker, encodePublishedMeta, isReusableID, readMarker, readRecord } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { holdsForAll, inParallel } from './concurrency.js';
 import { clearRecords, readJob } from './job-records.js';
+import { getRecord } from './json.js';
+import { listBlock } from './listing.js';
+import { carryQuarantine } from './redactions.js';
 import { noteRestored } from './restorable.js';
-import type { BucketJob, MarkedBlock } from './types.js';
+import { markRevived } from './revive.js';
+import type { BucketJob, MarkedBlock, Output } from './types.js';
 
 /** Something outside Tamp removed or changed an output after the commit. The job is given up. */
 export class LostOutputError extends Error {
@@ -58,10 +61,13 @@ async function publishAll(store: ObjectStore, job: BucketJob): Promise<boolean> 
 }
 
 /** False if the output's data is gone. */
-async function publish(store: ObjectStore, job: BucketJob, output: BlockMeta): Promise<boolean> {
+async function publish(store: ObjectStore, job: BucketJob, output: Output): Promise<boolean> {
   if (await hasFile(store, output, META_FILE)) return true;
   if (await hasFile(store, output, COMPACTED_META_FILE)) return true;
-  await store.putIfAbsent(blockKey(output, META_FILE), encodePublishedMeta(job, output));
+  await carryQuarantine(store, job, output);
+  const { sideBytes } = output.sideBytes === undefined ? await listBlock(store, output) : output;
+  const found = { sideBytes, digests: await digestsOfInputs(store, job) };
+  await store.putIfAbsent(blockKey(output, META_FILE), encodePublishedMeta(job, output, found));
 
   // Had we stalled before that write, others could have published, retired and even deleted the block meanwhile.
   const retired = await hasFile(store, output, COMPACTED_META_FILE);
@@ -70,9 +76,24 @@ async function publish(store: ObjectStore, job: BucketJob, output: BlockMeta): P
   return stands || retired;
 }
 
+/** By these a poll tells an input that was put back from a new block under its id. */
+async function digestsOfInputs(store: ObjectStore, job: BucketJob): Promise<Record<string, string> | undefined> {
+  const digests = await inParallel(job.inputs.filter(isReusableID), async (blockID) => {
+    const block = { tenantID: job.tenant, blockID };
+    const record = (await readRecord(store, block, META_FILE)) ?? (await readMarker(store, block));
+    return record ? [[blockID, digestOf(record.meta)]] : [];
+  });
+  return digests.length > 0 ? Object.fromEntries(digests.flat()) : undefined;
+}
+
 async function giveUp(store: ObjectStore, job: BucketJob): Promise<void> {
-  // Once any input is retired, a published output may hold the only copy of its spans.
-  if (await holdsForAll(job.inputs, (blockID) => isLive(store, { tenantID: job.tenant, blockID }))) {
+  const isLiveAndIntact = async (blockID: string): Promise<boolean> => {
+    const block = { tenantID: job.tenant, blockID };
+    const record = (await isLive(store, block)) && (await readRecord(store, block, META_FILE));
+    return record ? hasAllItsData(store, record.meta) : false;
+  };
+  // Once any input is retired or damaged, a published output may hold the only copy of its spans.
+  if (await holdsForAll(job.inputs, isLiveAndIntact)) {
     await store.delete(job.outputs.map((output) => blockKey(output, META_FILE)));
   }
   await clearRecords(store, job);
@@ -81,10 +102,14 @@ async function giveUp(store: ObjectStore, job: BucketJob): Promise<void> {
 async function retire(store: ObjectStore, job: BucketJob, blockID: string): Promise<void> {
   const block = { tenantID: job.tenant, blockID };
   if (job.kind === 'restore') return noteRestored(store, job, block);
-  const meta = await store.get(blockKey(block, META_FILE));
-  if (!meta) return;
-  // Never overwritten: the grace period and the delete are tied to the first marker.
-  await store.putIfAbsent(blockKey(block, COMPACTED_META_FILE), encodeMarker(job, meta.bytes));
+  if (job.kind === 'revive') {
+    await markRevived(store, job, block);
+  } else {
+    const meta = await getRecord(store, blockKey(block, META_FILE));
+    if (!meta) return;
+    // Not overwritten: the grace period and the delete are tied to the first marker.
+    await store.putIfAbsent(blockKey(block, COMPACTED_META_FILE), encodeMarker(job, meta.bytes));
+  }
   await store.delete([blockKey(block, META_FILE)]).catch((error: unknown) => {
     // The marker has retired the block. A lock may last for years, so the job ends, and polls go on trying.
     if (!(error instanceof DeleteLockedError)) throw error;

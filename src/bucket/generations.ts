@@ -1,6 +1,5 @@
 import { compareTimes } from '../block/time.js';
-import type { BlockRecord } from './block-record.js';
-import { isBuiltByUs } from './built-blocks.js';
+import { type BlockRecord, digestOf, isBuiltByUs, isReusableID, originOf } from './block-record.js';
 
 export interface Replacement {
   block: BlockRecord;
@@ -48,9 +47,23 @@ function findReplacers(blocks: ReadonlyMap<string, BlockRecord>): Map<string, Bl
 }
 
 /**
- * A block-builder's ids follow from offsets, so a topic that was made anew reuses the ids of deleted blocks. The
- * output of a job ends no earlier than its inputs, so a block that ends later is not the one that it replaced.
+ * A block-builder's ids follow from offsets, so a topic that was made anew reuses the ids of deleted blocks. Where no
+ * digest tells, a block that ends later than a job's output is not the one that the job replaced.
  */
 function isNamesake(block: BlockRecord, by: BlockRecord): boolean {
-  return by.publication !== undefined && !isBuiltByUs(by) && compareTimes(block.meta.endTime, by.meta.endTime) > 0;
+  const digest = by.publication?.digests?.[block.meta.blockID];
+  if (digest) return digest !== digestOf(block.meta);
+  const holdsAllOfIt = by.publication !== undefined && !isBuiltByUs(by) && !originOf(by);
+  return holdsAllOfIt && compareTimes(block.meta.endTime, by.meta.endTime) > 0;
+}
+
+/**
+ * Whether `by`, which names the block, is evidence enough to retire it. Our block-builder retires what it replaces by
+ * itself, and a block that it left live may hold records that it never built.
+ */
+export function isSurelyReplaced(block: BlockRecord, by: BlockRecord): boolean {
+  if (!by.publication) return true;
+  const { blockID } = block.meta;
+  const couldBeAnother = isReusableID(blockID) && !by.publication.digests?.[blockID];
+  return !isBuiltByUs(by) && !couldBeAnother && !isNamesake(block, by);
 }

@@ -1,9 +1,12 @@
 import { z } from 'zod';
 import type { ObjectStore } from '../storage/object-store.js';
-import { decodeJson } from './json.js';
+import { decodeJson, getRecord } from './json.js';
 import { GRACE_FILE, INDEX_FILES, tenantKey } from './layout.js';
 import { readIndexFile } from './read-index.js';
 import { InvalidIndexError } from './tenant-index.js';
+
+/** Room for half a million retired blocks. */
+const MAX_GRACE_BYTES = 64 << 20;
 
 const graceSchema = z.object({
   version: z.literal(1),
@@ -23,7 +26,7 @@ export interface StoredGrace {
 
 /** A damaged record counts as none, so every grace period starts again. */
 export async function readGrace(store: ObjectStore, tenant: string): Promise<StoredGrace | undefined> {
-  const object = await store.get(tenantKey(tenant, GRACE_FILE));
+  const object = await getRecord(store, tenantKey(tenant, GRACE_FILE), MAX_GRACE_BYTES);
   const record = object && decodeJson(graceSchema, object.bytes);
   return record && { record, modifiedAt: object.modifiedAt };
 }

@@ -2,13 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { isBlockID, metaFromJson, metaToJson } from '../block/meta-json.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
+import { sharesSchema } from './block-record.js';
 import type { Bucket } from './bucket.js';
-import { decodeJson, encodeJson } from './json.js';
+import { decodeJson, encodeJson, getRecord } from './json.js';
 import { isTenantID, jobRecordKey, jobRecordsPrefix, parseJobFile, type JobAddress } from './layout.js';
 import { JOB_KINDS, type BucketJob } from './types.js';
 
 /** An intent that has had no decision for this long belongs to a job that has died. */
 export const ABANDONED_AFTER_MS = 2 * 60_000;
+
+/** Room for a split into a thousand shards, each with every dedicated column. */
+export const MAX_JOB_RECORD_BYTES = 16 << 20;
 
 const blockID = z.string().refine(isBlockID);
 
@@ -19,8 +23,20 @@ const intentSchema = z.object({
   kind: z.enum(JOB_KINDS),
   inputs: z.array(blockID),
   outputs: z.array(z.unknown().transform(metaFromJson)),
+  sideBytes: z.array(z.number().nullable()).optional(),
   supersededBy: blockID.optional(),
+  successors: z.object({ outputs: z.array(blockID), shares: sharesSchema, inputs: z.number().optional() }).optional(),
   clearOf: z.array(z.string()).optional(),
+  redaction: z.string().optional(),
+  revived: z
+    .object({
+      meta: z.unknown().transform(metaFromJson),
+      marker: z.string().optional(),
+      sources: z.array(blockID).min(1),
+      origins: z.array(blockID),
+      isPartial: z.boolean(),
+    })
+    .optional(),
 });
 
 const decisionSchema = z.object({
@@ -85,16 +101,25 @@ export async function readJob(store: ObjectStore, job: JobAddress): Promise<JobS
   return { status: 'closed', intent };
 }
 
+/** Undefined if a record cannot be read. Recovery reports it. */
+export function readJobIfSound(store: ObjectStore, job: JobAddress): Promise<JobState | undefined> {
+  return readJob(store, job).catch((error: unknown) => {
+    if (error instanceof UnreadableRecordError) return undefined;
+    throw error;
+  });
+}
+
 export async function readIntent(store: ObjectStore, address: JobAddress): Promise<Intent | undefined> {
   const record = await readRecord(store, jobRecordKey(address, 'intent'), intentSchema);
   if (!record) return undefined;
-  const { token, writtenAt, kind, inputs, outputs, supersededBy, clearOf } = record;
-  const job = { id: address.id, tenant: address.tenant, kind, inputs, outputs, supersededBy, clearOf };
-  return { job, token, writtenAt };
+  const { token, writtenAt, kind, inputs, supersededBy, successors, clearOf, redaction, revived } = record;
+  const outputs = record.outputs.map((meta, n) => ({ ...meta, sideBytes: record.sideBytes?.[n] ?? undefined }));
+  const particulars = { supersededBy, successors, clearOf, redaction, revived };
+  return { job: { id: address.id, tenant: address.tenant, kind, inputs, outputs, ...particulars }, token, writtenAt };
 }
 
 async function readRecord<T>(store: ObjectStore, key: string, schema: z.ZodType<T>): Promise<T | undefined> {
-  const object = await store.get(key);
+  const object = await getRecord(store, key, MAX_JOB_RECORD_BYTES);
   if (!object) return undefined;
   const record = decodeJson(schema, object.bytes);
   if (!record) throw new UnreadableRecordError(key, object.bytes);
@@ -104,7 +129,7 @@ async function readRecord<T>(store: ObjectStore, key: string, schema: z.ZodType<
 /** Resolves to the intent in force, which may be an earlier attempt's, or to none if that was cleared meanwhile. */
 export async function writeIntent({ store, clock }: Bucket, job: BucketJob): Promise<Intent | undefined> {
   checkJob(job);
-  const { kind, inputs, supersededBy, clearOf } = job;
+  const { kind, inputs, supersededBy, successors, clearOf, redaction, revived } = job;
   const [token, writtenAt] = [randomUUID(), clock()];
   const record = {
     version: 1,
@@ -113,8 +138,12 @@ export async function writeIntent({ store, clock }: Bucket, job: BucketJob): Pro
     kind,
     inputs,
     outputs: job.outputs.map(metaToJson),
+    sideBytes: job.outputs.map(({ sideBytes }) => sideBytes ?? null),
     supersededBy,
+    successors,
     clearOf,
+    redaction,
+    revived: revived && { ...revived, meta: metaToJson(revived.meta) },
   };
   if (await store.putIfAbsent(jobRecordKey(job, 'intent'), encodeJson(record))) return { job, token, writtenAt };
   return readIntent(store, job);
@@ -130,6 +159,7 @@ function checkJob(job: BucketJob): void {
     job.outputs.some(({ tenantID }) => tenantID !== job.tenant) && 'an output belongs to another tenant',
     job.kind === 'compact' && job.outputs.length === 0 && 'it would retire its inputs with no output',
     job.kind === 'restore' && (job.inputs.length > 1 || job.outputs.length !== 1) && 'it must copy one block to one',
+    job.kind === 'revive' && (job.inputs.length > 1 || !job.revived) && 'it must say what became of its one input',
   ].filter(Boolean);
   if (faults.length > 0) throw new Error(`job ${job.id} is refused: ${faults.join(', and ')}`);
 }

@@ -1,7 +1,23 @@
 import type { z } from 'zod';
+import { type ObjectStore, ObjectTooLargeError, type StoredObject } from '../storage/object-store.js';
 
-/** A mark or a lease that is larger than this is not read. */
+/** A meta, a mark or a lease that is larger than this is not read. */
 export const MAX_RECORD_BYTES = 1 << 20;
+
+/** An object that is too large to be what its name says comes back empty, and so counts as damaged. */
+export async function getRecord(
+  store: ObjectStore,
+  key: string,
+  maxBytes = MAX_RECORD_BYTES,
+): Promise<StoredObject | undefined> {
+  try {
+    return await store.get(key, maxBytes);
+  } catch (error) {
+    if (!(error instanceof ObjectTooLargeError)) throw error;
+    const info = await store.head(key);
+    return info && { bytes: new Uint8Array(), modifiedAt: info.modifiedAt, version: info.version };
+  }
+}
 
 export function encodeJson(value: unknown): Uint8Array {
   return new TextEncoder().encode(JSON.stringify(value));

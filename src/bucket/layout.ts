@@ -28,6 +28,7 @@ const LEASE_FILE = /^tamp-owner-[\w-]+\.json$/;
 const TEMPO_ROOT_FILES = ['tempo_cluster_seed.json', 'work.json'];
 const QUARANTINE_FILE_PREFIX = 'tamp-quarantine-';
 const QUARANTINE_FILE = /^tamp-quarantine-(.+)\.json$/;
+const SIGHTING_FILE = /^tamp-sighted-(no-meta|no-data|two-metas|no-blocks)(?:-([0-9a-f-]{36}))?\.json$/;
 const JOB_FILE_PREFIX = 'tamp-job-';
 const JOB_FILE = /^tamp-job-([\w-]+)\.(intent|decision)\.json$/;
 const TENANT_ID = /^[\w!.*'()-]{1,150}$/;
@@ -39,6 +40,13 @@ export type JobRecordKind = 'intent' | 'decision';
 export interface JobAddress {
   tenant: string;
   id: string;
+}
+
+/** Something that a poll has seen, and that leads to a delete if it is still so a day later. */
+export interface Sighting {
+  kind: 'no-meta' | 'no-data' | 'two-metas' | 'no-blocks';
+  /** Absent if it concerns the whole tenant. */
+  blockID?: string;
 }
 
 export function isTenantID(name: string): boolean {
@@ -79,6 +87,15 @@ export function parseQuarantineFile(file: string): string | undefined {
   return isBlockID(blockID) ? blockID : undefined;
 }
 
+export function sightingFile({ kind, blockID }: Sighting): string {
+  return `tamp-sighted-${kind}${blockID ? `-${blockID}` : ''}.json`;
+}
+
+export function parseSightingFile(file: string): Sighting | undefined {
+  const match = SIGHTING_FILE.exec(file);
+  return match ? { kind: match[1] as Sighting['kind'], blockID: match[2] } : undefined;
+}
+
 export function leaseKey(id: string): string {
   return `${LEASE_PREFIX}${id}.json`;
 }
@@ -101,7 +118,7 @@ export function isRootFile(file: string): boolean {
 
 /** One that Tempo or we keep directly in a tenant's folder. */
 export function isTenantFile(file: string): boolean {
-  const parsers = [parseJobFile, parseQuarantineFile, parseRedactionFile, parseRestoredFile];
+  const parsers = [parseJobFile, parseQuarantineFile, parseRedactionFile, parseRestoredFile, parseSightingFile];
   return (
     [...INDEX_FILES, GRACE_FILE].includes(file) || RETENTION_FILE.test(file) || parsers.some((parse) => parse(file))
   );
@@ -117,5 +134,9 @@ export function isMetaFile(file: string): boolean {
 
 /** A file of a Parquet block, other than its two metas. */
 export function isContentFile(file: string): boolean {
-  return CONTENT_FILES.includes(file) || BLOOM_FILE.test(file);
+  return CONTENT_FILES.includes(file) || isBloomFile(file);
+}
+
+export function isBloomFile(file: string): boolean {
+  return BLOOM_FILE.test(file);
 }

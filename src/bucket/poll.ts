@@ -1,27 +1,33 @@
 import { blockFolder } from '../block/keys.js';
 import { isKnownFormat } from '../block/meta.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { readBarred } from './barred.js';
 import { fingerprintOf, type BlockRecord } from './block-record.js';
 import type { Bucket, KnownMark, TenantMemory } from './bucket.js';
 import { inParallel } from './concurrency.js';
-import { sortIntoGenerations, type Replacement } from './generations.js';
-import { recordsInJsonIndex } from './index-json.js';
-import { blocksOf, readJob, UnreadableRecordError } from './job-records.js';
-import { JSON_INDEX_FILE, tenantKey } from './layout.js';
+import { blocksOf, readIntent, readJobIfSound, UnreadableRecordError } from './job-records.js';
 import { listTenant, type TenantListing } from './listing.js';
 import { readMark, type QuarantineMark } from './quarantine.js';
+import { recallRecords } from './read-index.js';
+import { type Review, reviewLineage } from './review-lineage.js';
 import { Survey } from './survey.js';
+import { hasSignsOfTenant, noTenant } from './tenant-evidence.js';
 import type { Blocklist, Problem } from './types.js';
 
 /** A blocklist, with what else its poll learned that writing the index and recovery need. */
-export interface TenantPoll extends Blocklist {
+export interface TenantPoll extends Blocklist, Pick<Review, 'hidden' | 'strays' | 'gaps' | 'revivals'> {
+  /** Whether anything shows the folder to be a tenant's. If not, nothing in it is written or deleted. */
+  isTenant: boolean;
   listing: TenantListing;
   records: ReadonlyMap<string, BlockRecord>;
-  replaced: Replacement[];
   /** Blocks that have a marker and still have their `meta.json`. */
   halfRetired: string[];
-  /** Deleted blocks whose `meta.json` a zombie has written again. */
+  /** Blocks of ours that have a `meta.json` and nothing else: a zombie wrote it, or a copy has only begun. */
   ghosts: string[];
+  /** Blocks that are symbolic links, or hold one. Nothing is done to them. */
+  linked: ReadonlySet<string>;
+  /** Blocks that held a trace when it was redacted. */
+  barred: ReadonlySet<string>;
   /** By block id, what is wrong with each meta that does not parse. */
   unreadable: Map<string, string>;
   quarantined: ReadonlyMap<string, QuarantineMark>;
@@ -36,35 +42,48 @@ export async function pollTenant(bucket: Bucket, tenant: string): Promise<Tenant
   const survey = new Survey(bucket, tenant, listing, known, listedAt);
   await survey.run();
   const marks = await readMarks(store, tenant, listing, known);
-  memory.set(tenant, { ...memory.get(tenant), blocks: survey.blocks, faults: survey.faults, marks });
+  const barredBy = await readBarred(store, tenant, listing, known);
+  memory.set(tenant, { ...memory.get(tenant), blocks: survey.blocks, faults: survey.faults, marks, barred: barredBy });
 
-  const { live, replaced, retired } = sortIntoGenerations(survey.blocks);
-  const unreadable = unreadableMetas(survey);
+  const [records, unreadable] = [survey.blocks, unreadableMetas(survey)];
+  const barred = new Set([...barredBy.values()].flatMap(({ blocks }) => blocks));
+  const committed = new Set(await blocksOfCommittedJobs(store, tenant, listing));
+  const { live, retired, ...review } = await reviewLineage(store, { tenant, listing, records, barred, committed });
+  const isTenant = survey.blocks.size + survey.ghosts.size > 0 || (await hasSignsOfTenant(store, tenant, listing));
+  const linked = new Set([...listing.blocks].filter(([, { isLinked }]) => isLinked).map(([id]) => id));
   const idsOf = (records: BlockRecord[]): string[] => records.map(({ meta }) => meta.blockID);
   return {
+    ...review,
     tenant,
+    isTenant,
     listedAt,
     live: live.map(({ meta }) => meta),
     retired: retired.map(({ meta, marker }) => ({ blockID: meta.blockID, retiredAt: marker!.writtenAt, meta })),
     noCompact: new Set(idsOf(live).filter((id) => listing.blocks.get(id)?.noCompact || marks.has(id))),
-    busy: new Set([...(await blocksOfCommittedJobs(store, tenant, listing)), ...unreadable.keys()]),
+    busy: new Set([...committed, ...unreadable.keys(), ...linked]),
     arrivalOf: (id) => listing.blocks.get(id)?.meta?.modifiedAt,
-    problems: problemsOf(survey, listing, marks),
+    problems: [
+      ...listing.links.map(passedOverLink),
+      ...problemsOf(survey, marks, isTenant ? foreignKeysOf(survey, listing) : []),
+      ...review.problems,
+      ...(isTenant ? [] : noTenant(tenant, listing, listedAt)),
+    ],
     foreignRetirementAt: lastForeignRetirement(retired),
     listing,
-    records: survey.blocks,
-    replaced,
-    halfRetired: idsOf(retired).filter((id) => listing.blocks.get(id)?.marker && listing.blocks.get(id)?.meta),
+    records,
+    halfRetired: idsOf(retired).filter(
+      (id) => listing.blocks.get(id)?.marker && listing.blocks.get(id)?.meta && !linked.has(id),
+    ),
     ghosts: [...survey.ghosts],
+    linked,
+    barred,
     unreadable,
     quarantined: marks,
   };
 }
 
 async function recallFromIndex(store: ObjectStore, tenant: string): Promise<TenantMemory> {
-  const index = await store.get(tenantKey(tenant, JSON_INDEX_FILE));
-  const records = index ? await recordsInJsonIndex(index.bytes) : [];
-  const own = records.filter(({ meta }) => meta.tenantID === tenant);
+  const own = (await recallRecords(store, tenant)).filter(({ meta }) => meta.tenantID === tenant);
   return { blocks: new Map(own.map((record) => [record.meta.blockID, record])), faults: new Map() };
 }
 
@@ -99,8 +118,10 @@ function lastForeignRetirement(retired: BlockRecord[]): number | undefined {
 async function blocksOfCommittedJobs(store: ObjectStore, tenant: string, listing: TenantListing): Promise<string[]> {
   const blocks = await inParallel(listing.jobsWithIntent, async (id) => {
     try {
-      const state = await readJob(store, { tenant, id });
-      return state.status === 'committed' ? blocksOf(state.intent.job) : [];
+      const state = await readJobIfSound(store, { tenant, id });
+      // A decision that cannot be read may be a commit.
+      const intent = state ? state.status === 'committed' && state.intent : await readIntent(store, { tenant, id });
+      return intent ? blocksOf(intent.job) : [];
     } catch (error) {
       // Recovery reports the record.
       if (error instanceof UnreadableRecordError) return [...listing.blocks.keys()].filter((id) => error.mentions(id));
@@ -110,7 +131,7 @@ async function blocksOfCommittedJobs(store: ObjectStore, tenant: string, listing
   return blocks.flat();
 }
 
-function problemsOf(survey: Survey, listing: TenantListing, marks: Map<string, QuarantineMark>): Problem[] {
+function foreignKeysOf(survey: Survey, listing: TenantListing): string[] {
   const foreignKeys = [...listing.foreignKeys];
   for (const [id, { otherKeys }] of listing.blocks) {
     // Only for the formats that we know can we tell which files belong.
@@ -118,6 +139,10 @@ function problemsOf(survey: Survey, listing: TenantListing, marks: Map<string, Q
     if (otherKeys && (format === undefined || isKnownFormat(format)))
       for (const key of otherKeys) foreignKeys.push(key);
   }
+  return foreignKeys;
+}
+
+function problemsOf(survey: Survey, marks: Map<string, QuarantineMark>, foreignKeys: string[]): Problem[] {
   const problems: Problem[] = [
     ...[...survey.faults].map(([key, { message }]): Problem => ({ kind: 'unreadable-meta', key, message })),
     ...[...marks.values()]
@@ -131,6 +156,10 @@ function problemsOf(survey: Survey, listing: TenantListing, marks: Map<string, Q
 function inQuarantine({ tenant: tenantID, blockID, reason }: QuarantineMark): Problem {
   const key = blockFolder({ tenantID, blockID });
   return { kind: 'quarantined', key, blockID, message: `it is in quarantine, and is not merged: ${reason}` };
+}
+
+export function passedOverLink(key: string): Problem {
+  return { kind: 'foreign-object', key, message: 'it is a symbolic link, and is passed over' };
 }
 
 export function foreignObject(key: string): Problem {

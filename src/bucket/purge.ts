@@ -6,8 +6,8 @@ import { logger } from '../support/logger.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
 import { INDEX_FILES, isBlockFile, isMetaFile, isTenantFile, isTenantID, parseJobFile } from './layout.js';
-import { OVERRIDES_FOLDER } from './sweep.js';
 import { clearSwitch, findSwitch, listSwitches, PAUSABLE, setSwitch } from './switches.js';
+import { OVERRIDES_FOLDER } from './tenant-evidence.js';
 
 /** One step deletes no more than this, so that it ends in minutes and progress can be told. */
 const OBJECTS_PER_STEP = 50_000;

@@ -3,7 +3,7 @@ import type { BlockAddress } from '../block/keys.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
 import { isLive } from './block-files.js';
 import { inParallel } from './concurrency.js';
-import { decodeJson, encodeJson, MAX_RECORD_BYTES } from './json.js';
+import { decodeJson, encodeJson, getRecord } from './json.js';
 import { parseQuarantineFile, quarantineKey, quarantinePrefix } from './layout.js';
 
 const MAX_REASON_LENGTH = 2000;
@@ -42,7 +42,7 @@ export async function readMark(
   { tenantID: tenant, blockID }: BlockAddress,
   listed: ObjectInfo,
 ): Promise<QuarantineMark | undefined> {
-  const bytes = listed.size > MAX_RECORD_BYTES ? new Uint8Array() : (await store.get(listed.key))?.bytes;
+  const bytes = (await getRecord(store, listed.key))?.bytes;
   if (!bytes) return undefined;
   const { cause = 'unknown', reason = 'its mark cannot be read' } = decodeJson(markSchema, bytes) ?? {};
   return { tenant, blockID, cause, reason, markedAt: listed.modifiedAt };
@@ -62,6 +62,12 @@ export async function quarantine(
   const mark = encodeJson({ version: 1, cause, reason: reason.slice(0, MAX_REASON_LENGTH) });
   if (cause === 'operator') await store.put(quarantineKey(block), mark);
   else await store.putIfAbsent(quarantineKey(block), mark);
+}
+
+/** A copy of a quarantined block is no sounder than the block. */
+export async function inheritMark(store: ObjectStore, original: BlockAddress, copy: BlockAddress): Promise<void> {
+  const mark = await getRecord(store, quarantineKey(original));
+  if (mark) await store.putIfAbsent(quarantineKey(copy), mark.bytes);
 }
 
 /** False for a block that is no longer live: its files were missing because a rival job had replaced it. */

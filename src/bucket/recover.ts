@@ -1,16 +1,24 @@
 import { randomUUID } from 'node:crypto';
-import { blockKey, COMPACTED_META_FILE, META_FILE, type BlockAddress } from '../block/keys.js';
+import { blockKey, META_FILE, type BlockAddress } from '../block/keys.js';
 import type { ObjectInfo } from '../storage/object-store.js';
-import { hasAllItsData, hasFile, isLive } from './block-files.js';
+import { readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
-import { decideJob } from './decide.js';
+import { decideJob, finishIfBegun } from './decide.js';
 import { discardJob } from './discard.js';
 import { finishJob, retireInputs } from './finish.js';
-import type { Replacement } from './generations.js';
-import { ABANDONED_AFTER_MS, isAbort, listJobs, readJob, type ListedJob } from './job-records.js';
+import {
+  ABANDONED_AFTER_MS,
+  isAbort,
+  listJobs,
+  readIntent,
+  readJob,
+  readJobIfSound,
+  type ListedJob,
+} from './job-records.js';
 import { jobRecordKey } from './layout.js';
 import type { TenantPoll } from './poll.js';
-import { type Repair, runRepairs } from './repairs.js';
+import { runRepairs } from './repairs.js';
+import type { Stray } from './review-lineage.js';
 import { type BucketJob, ORPHAN_GRACE_MS, type Problem } from './types.js';
 
 /** Finishes each committed job and discards each abandoned one, from the bucket's records alone. */
@@ -22,11 +30,19 @@ export async function recoverJobs(bucket: Bucket, tenant: string): Promise<Probl
 async function recoverJob(bucket: Bucket, listed: ListedJob): Promise<void> {
   if (!listed.intent) return listed.decision && clearLoneDecision(bucket, listed, listed.decision);
 
-  const { status, intent } = await readJob(bucket.store, listed);
+  const state = await readJobIfSound(bucket.store, listed);
+  if (!state) return recoverDamagedJob(bucket, listed);
+  const { status, intent } = state;
   if (!intent) return;
   if (status === 'open' && bucket.clock() - listed.intent.modifiedAt < ABANDONED_AFTER_MS) return;
   if (status === 'committed') return finishJob(bucket.store, intent.job);
   if ((await discardJob(bucket, intent.job)) === 'commit') await retireInputs(bucket, intent.job);
+}
+
+/** A job whose decision is damaged is finished if it has begun to take effect. Otherwise this throws. */
+async function recoverDamagedJob({ store }: Bucket, listed: ListedJob): Promise<void> {
+  const intent = await readIntent(store, listed);
+  if (!intent || !(await finishIfBegun(store, intent.job))) await readJob(store, listed);
 }
 
 async function clearLoneDecision({ store, clock }: Bucket, job: ListedJob, decision: ObjectInfo): Promise<void> {
@@ -36,35 +52,43 @@ async function clearLoneDecision({ store, clock }: Bucket, job: ListedJob, decis
   if (status === 'closed' && !intent) await store.delete([decision.key]);
 }
 
-/** Completes the half-done changes to single blocks that a poll has found. */
+/** Completes the half-done changes to single blocks that a poll has found, and retires the blocks that it hides. */
 export async function recoverBlocks(bucket: Bucket, poll: TenantPoll): Promise<Problem[]> {
   const { store } = bucket;
   const addressOf = (blockID: string): BlockAddress => ({ tenantID: poll.tenant, blockID });
-  const repair = (blockID: string, run: (metaKey: string) => Promise<void>): Repair => {
-    const key = blockKey(addressOf(blockID), META_FILE);
-    return { key, run: () => run(key) };
+  const metaKeyOf = (blockID: string): string => blockKey(addressOf(blockID), META_FILE);
+  const removeMeta = async (blockID: string): Promise<void> => {
+    if (await readMarker(store, addressOf(blockID))) await store.delete([metaKeyOf(blockID)]);
   };
+  const halfRetired = poll.halfRetired.filter((id) => !isMetaPutBack(poll, id));
   return runRepairs([
-    ...poll.ghosts.map((id) => repair(id, (key) => store.delete([key]))),
-    ...poll.halfRetired.map((id) =>
-      repair(id, async (key) => {
-        if (await hasFile(store, addressOf(id), COMPACTED_META_FILE)) await store.delete([key]);
-      }),
-    ),
-    ...poll.replaced.map((replacement) => repair(replacement.block.meta.blockID, () => supersede(bucket, replacement))),
+    ...halfRetired.map((id) => ({ key: metaKeyOf(id), run: () => removeMeta(id) })),
+    ...poll.strays.map((stray) => ({ key: metaKeyOf(stray.block.meta.blockID), run: () => retire(bucket, stray) })),
   ]);
 }
 
-/** Retires a block that another writer's `replaces` names. Left live, it would come back when that block goes. */
-async function supersede(bucket: Bucket, { block, by }: Replacement): Promise<void> {
-  // The inputs of our own jobs are retired through those jobs' records, and in no other way.
-  if (by.publication || !(await isLive(bucket.store, block.meta))) return;
-  if (!(await hasAllItsData(bucket.store, by.meta))) {
-    throw new Error(`it is not retired, because the data of its replacement ${by.meta.blockID} is incomplete`);
-  }
+/** Then its `meta.json` is no leftover of its retirement. That of a redacted block must not stay for any reason. */
+export function isMetaPutBack({ listing, barred }: TenantPoll, blockID: string): boolean {
+  const { meta, marker } = listing.blocks.get(blockID)!;
+  return meta!.modifiedAt > marker!.modifiedAt && !barred.has(blockID);
+}
+
+/** Left live, it would be served again when its replacement goes. Retiring destroys nothing: the delete looks again. */
+async function retire(bucket: Bucket, { block, by }: Stray): Promise<void> {
   const { tenantID: tenant, blockID } = block.meta;
-  const supersededBy = by.meta.blockID;
-  const job: BucketJob = { id: randomUUID(), tenant, kind: 'supersede', inputs: [blockID], outputs: [], supersededBy };
+  const job: BucketJob = {
+    id: randomUUID(),
+    tenant,
+    kind: by ? 'supersede' : 'put-back',
+    inputs: [blockID],
+    outputs: [],
+    supersededBy: by?.meta.blockID,
+    successors: by?.publication && {
+      outputs: by.publication.outputs,
+      shares: by.publication.shares,
+      inputs: by.meta.replaces!.length,
+    },
+  };
   if ((await decideJob(bucket, job)) === 'commit') await retireInputs(bucket, job);
   else await discardJob(bucket, job);
 }

@@ -22,6 +22,13 @@ const redactionSchema = z.object({
 /** While it is in the bucket, no block that holds one of its traces is restored. */
 export type Redaction = Omit<z.infer<typeof redactionSchema>, 'version'>;
 
+export class UnreadableRedactionError extends Error {
+  override readonly name = 'UnreadableRedactionError';
+  constructor(key: string) {
+    super(`${key} is not a redaction that this release can read`);
+  }
+}
+
 export async function writeRedaction(store: ObjectStore, address: JobAddress, redaction: Redaction): Promise<void> {
   await store.put(redactionKey(address), encodeJson({ version: 1, ...redaction }));
 }
@@ -30,7 +37,7 @@ export async function readRedaction(store: ObjectStore, address: JobAddress): Pr
   const key = redactionKey(address);
   const object = await store.get(key, MAX_REDACTION_BYTES);
   const record = object && decodeJson(redactionSchema, object.bytes);
-  if (object && !record) throw new Error(`${key} is not a redaction that this release can read`);
+  if (object && !record) throw new UnreadableRedactionError(key);
   return record;
 }
 

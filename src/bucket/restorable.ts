@@ -1,16 +1,23 @@
 import { z } from 'zod';
 import type { BlockAddress } from '../block/keys.js';
-import type { StoredMeta } from '../block/meta-json.js';
+import { isBlockID, type StoredMeta } from '../block/meta-json.js';
 import { isKnownFormat } from '../block/meta.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { hasAllItsData, isLive } from './block-files.js';
 import { type BlockRecord, readMarker } from './block-record.js';
-import { decodeJson, encodeJson } from './json.js';
+import { decodeJson, encodeJson, getRecord } from './json.js';
 import { listRedactions } from './redactions.js';
 import { restoredKey } from './steering-layout.js';
 import type { BucketJob } from './types.js';
 
-const restoredSchema = z.object({ version: z.literal(1), job: z.string(), copy: z.string() });
+const restoredSchema = z.object({
+  version: z.literal(1),
+  job: z.string(),
+  copy: z.string(),
+  keepUntil: z.string().optional(),
+});
+
+export type RestoredNote = z.infer<typeof restoredSchema>;
 
 export type Restorable = { meta: StoredMeta } | { refused: string };
 
@@ -28,26 +35,39 @@ export async function readRestorable(store: ObjectStore, block: BlockAddress): P
 
 function whyRetired({ retirement }: BlockRecord): string {
   if (!retirement) return 'another compactor retired it, and its marker does not say whether it was merged';
-  if (retirement.reason === 'redact') return 'it was redacted';
+  if (retirement.reason === 'redact' || retirement.reason === 'put-back') return 'it was redacted';
+  if (retirement.reason === 'revive') return `it has come back already, as ${retirement.successors.join(', ')}`;
+  if (retirement.reason === 'withdraw') return 'it was damaged, and the blocks that it was made from came back';
   return `it was merged into ${retirement.successors.join(', ')}`;
 }
 
 /** The id of the block that an expired one came back as. */
 export async function readRestoredAs(store: ObjectStore, block: BlockAddress): Promise<string | undefined> {
-  const note = await store.get(restoredKey(block));
+  const note = await getRecord(store, restoredKey(block));
   return note && (decodeJson(restoredSchema, note.bytes)?.copy ?? 'another block');
 }
 
+/** Undefined for a note that is damaged, too. */
+export async function readRestoredNote(store: ObjectStore, block: BlockAddress): Promise<RestoredNote | undefined> {
+  const object = await getRecord(store, restoredKey(block));
+  const note = object && decodeJson(restoredSchema, object.bytes);
+  return isBlockID(note?.copy) ? note : undefined;
+}
+
 /**
- * For a restore that has written its intent. A redaction writes its record before it looks for such intents, so one
+ * For a job that publishes copies of retired blocks, once it has written its intent. A redaction writes its record before it looks for such intents, so one
  * sees the other. The record outlasts the blocks that it bars, which is why it is looked for first.
  */
+export async function isClearOfRedactions(store: ObjectStore, job: BucketJob): Promise<boolean> {
+  return (await listRedactions(store, job.tenant)).every((id) => job.clearOf?.includes(id));
+}
+
 export async function mayRestore(store: ObjectStore, job: BucketJob, block: BlockAddress): Promise<boolean> {
-  const redactions = await listRedactions(store, job.tenant);
-  return redactions.every((id) => job.clearOf?.includes(id)) && 'meta' in (await readRestorable(store, block));
+  return (await isClearOfRedactions(store, job)) && 'meta' in (await readRestorable(store, block));
 }
 
 /** What retiring is to other jobs: it keeps a second restore from taking the same input. */
 export async function noteRestored(store: ObjectStore, job: BucketJob, block: BlockAddress): Promise<void> {
-  await store.putIfAbsent(restoredKey(block), encodeJson({ version: 1, job: job.id, copy: job.outputs[0].blockID }));
+  const [{ blockID: copy, keepUntil }] = job.outputs;
+  await store.putIfAbsent(restoredKey(block), encodeJson({ version: 1, job: job.id, copy, keepUntil }));
 }

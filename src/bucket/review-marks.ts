@@ -43,5 +43,5 @@ function isReadable(poll: TenantPoll, blockID: string): boolean {
 
 function hasOwnFiles(poll: TenantPoll, blockID: string): boolean {
   const listed = poll.listing.blocks.get(blockID);
-  return Boolean(listed?.hasContent || listed?.meta || listed?.marker);
+  return Boolean(listed?.isLinked || listed?.hasContent || listed?.meta || listed?.marker);
 }

@@ -54,21 +54,24 @@ export async function searchTenant(bucket: Bucket, tenant: string, find: FindTra
     tenant,
     live: [],
     retired: [],
-    unsearchable: [...poll.unreadable].map(([block, message]) => ({ block, message })),
+    unsearchable: [
+      ...[...poll.unreadable].map(([block, message]) => ({ block, message })),
+      ...[...poll.linked].map((block) => ({ block, message: 'it is a symbolic link, or holds one' })),
+    ],
     isStale: false,
     inFlux: [],
     sawJobs: poll.listing.jobsWithIntent.size > 0,
     unfinishedBlocks: unpublished.filter(([id]) => !poll.unreadable.has(id)).length,
   };
 
-  const live = poll.live.filter(({ blockID }) => !poll.unreadable.has(blockID));
+  const live = poll.live.filter(({ blockID }) => !poll.unreadable.has(blockID) && !poll.linked.has(blockID));
   for (const { meta, found } of await searchEach(live, find)) {
     if (Array.isArray(found)) search.live.push(holderOf(meta, found));
     else if (await isLive(store, meta)) search.unsearchable.push({ block: meta.blockID, message: found.reason });
     else search.inFlux.push(meta.blockID);
   }
 
-  const replaced = poll.replaced.map(({ block }) => block.meta);
+  const replaced = poll.hidden.map(({ meta }) => meta);
   for (const { meta, found } of await searchEach([...poll.retired.map((each) => each.meta), ...replaced], find)) {
     if (!(await hasFile(store, meta, DATA_FILE))) continue;
     search.retired.push(holderOf(meta, Array.isArray(found) ? found : []));
@@ -106,6 +109,7 @@ function holderOf({ blockID, size }: BlockMeta, traceIDs: string[]): Holder {
 export async function settleRestores(bucket: Bucket, tenant: string): Promise<void> {
   await inParallel(await listJobs(bucket.store, tenant), async (listed) => {
     const job = listed.intent && (await readIntent(bucket.store, listed))?.job;
-    if (job?.kind === 'restore' && (await discardJob(bucket, job)) === 'commit') await retireInputs(bucket, job);
+    if (job?.kind !== 'restore' && job?.kind !== 'revive') return;
+    if ((await discardJob(bucket, job)) === 'commit') await retireInputs(bucket, job);
   });
 }

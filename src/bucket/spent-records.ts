@@ -1,4 +1,5 @@
 import { DATA_FILE } from '../block/keys.js';
+import { tenantPolicy } from '../config/settings.js';
 import { hasFile } from './block-files.js';
 import type { Bucket } from './bucket.js';
 import { holdsForAll } from './concurrency.js';
@@ -6,25 +7,47 @@ import { tenantKey } from './layout.js';
 import type { TenantPoll } from './poll.js';
 import { readRedaction } from './redactions.js';
 import { runRepairs } from './repairs.js';
+import { retentionForDeletes } from './retention-hold.js';
+import type { WhyStopped } from './sightings.js';
 import { parseRedactionFile, parseRestoredFile } from './steering-layout.js';
+import { readStoreClock } from './store-clock.js';
 import type { Problem } from './types.js';
 
-/** Removes the records of redactions and restores once the blocks that they bar from a restore are deleted. */
-export function clearSpentRecords({ store }: Bucket, { tenant, listing }: TenantPoll): Promise<Problem[]> {
-  const barredBy = async (file: string): Promise<string[] | undefined> => {
-    const id = parseRedactionFile(file);
-    return id ? (await readRedaction(store, { tenant, id }))?.copies : [parseRestoredFile(file)!];
-  };
+/**
+ * Removes the record of a restore once its block is deleted. That of a redaction stays for the tenant's retention as
+ * well: until then its blocks could be put back from a backup and be served.
+ */
+export function clearSpentRecords(bucket: Bucket, poll: TenantPoll, whyStopped: WhyStopped): Promise<Problem[]> {
+  const { store, settings, clock, memory } = bucket;
+  const { tenant, listing } = poll;
   const isGone = async (blockID: string): Promise<boolean> =>
-    !listing.blocks.get(blockID)?.hasData && !(await hasFile(store, { tenantID: tenant, blockID }, DATA_FILE));
+    !listing.blocks.get(blockID)?.hasData &&
+    !poll.linked.has(blockID) &&
+    !(await hasFile(store, { tenantID: tenant, blockID }, DATA_FILE));
+
+  const isOlder = (file: string, retentionMs: number | null, now: number): boolean =>
+    retentionMs !== null && now - listing.writtenAt.get(file)! > retentionMs;
+  const looksOutdated = (file: string): boolean =>
+    isOlder(file, tenantPolicy(settings, tenant).retentionMs.value, clock());
+  const isOutdated = async (file: string): Promise<boolean> =>
+    looksOutdated(file) &&
+    isOlder(file, (await retentionForDeletes(bucket, tenant)).retentionMs, await readStoreClock(store));
+
+  const isSpent = async (file: string): Promise<boolean> => {
+    const id = parseRedactionFile(file);
+    if (!id) return isGone(parseRestoredFile(file)!);
+    if (memory.get(tenant)?.barred?.get(file)?.blocks.length && !looksOutdated(file)) return false;
+    const copies = (await readRedaction(store, { tenant, id }))?.copies;
+    if (!copies || copies.length === 0) return copies !== undefined;
+    return (await isOutdated(file)) && (await holdsForAll(copies, isGone)) && !(await whyStopped());
+  };
 
   const files = [...listing.versions.keys()].filter((file) => parseRedactionFile(file) ?? parseRestoredFile(file));
   return runRepairs(
     files.map((file) => ({
       key: tenantKey(tenant, file),
       async run(): Promise<void> {
-        const blocks = await barredBy(file);
-        if (blocks && (await holdsForAll(blocks, isGone))) await store.delete([tenantKey(tenant, file)]);
+        if (await isSpent(file)) await store.delete([tenantKey(tenant, file)]);
       },
     })),
   );

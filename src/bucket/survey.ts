@@ -5,7 +5,8 @@ import type { ObjectInfo } from '../storage/object-store.js';
 import { listFiles, wasDeleted } from './block-files.js';
 import { fingerprintOf, parseBlockRecord, publishedMetaOf, type BlockRecord } from './block-record.js';
 import type { Bucket, MetaFault, TenantMemory } from './bucket.js';
-import { readJob } from './job-records.js';
+import { readJobIfSound } from './job-records.js';
+import { getRecord } from './json.js';
 import { isMetaFile } from './layout.js';
 import type { ListedBlock, TenantListing } from './listing.js';
 import { STORE_CLOCK_SLACK_MS } from './store-clock.js';
@@ -17,7 +18,7 @@ import { STORE_CLOCK_SLACK_MS } from './store-clock.js';
 export class Survey {
   readonly blocks = new Map<string, BlockRecord>();
   readonly faults = new Map<string, MetaFault>();
-  /** Deleted blocks whose `meta.json` a zombie has written again. */
+  /** Blocks of ours that have a `meta.json` and nothing else. */
   readonly ghosts = new Set<string>();
 
   /** Records that may have been written while the listing ran. Any other's relatives are in the listing, or gone. */
@@ -64,7 +65,8 @@ export class Survey {
     return !this.blocks.has(id) && !listed?.meta && !listed?.marker;
   }
 
-  private async readListed(id: string, { meta, marker, hasContent }: ListedBlock): Promise<void> {
+  private async readListed(id: string, { meta, marker, hasContent, isLinked }: ListedBlock): Promise<void> {
+    if (isLinked && !meta && !marker) return this.accept(id, 'unreadable');
     if (!meta && !marker) {
       // Mostly an upload or an orphan. But a listing can also pass the marker's place just before the block is
       // retired, and the meta's just after. That cannot happen twice.
@@ -79,6 +81,7 @@ export class Survey {
 
   /** The meta is read first, since the marker is written before the meta is deleted. The marker wins. */
   private async ask(id: string): Promise<void> {
+    if (this.listing.blocks.get(id)?.isLinked) return;
     const live = await this.read(id, META_FILE);
     const retired = await this.read(id, COMPACTED_META_FILE);
     const record = retired === 'unreadable' ? (live ?? retired) : (retired ?? live);
@@ -103,7 +106,7 @@ export class Survey {
     let fingerprint = listed ? fingerprintOf(listed) : '';
     try {
       if (listed) checkMetaSize(listed.size);
-      const object = await this.bucket.store.get(blockKey(this.addressOf(id), file));
+      const object = await getRecord(this.bucket.store, blockKey(this.addressOf(id), file));
       if (!object) return undefined;
       fingerprint ||= fingerprintOf(object);
       const record = { ...parseBlockRecord(this.addressOf(id), file, object), fingerprint };
@@ -135,7 +138,7 @@ export class Survey {
 
   private async isGhost(record: BlockRecord): Promise<boolean> {
     const { meta, publication, marker } = record;
-    if (!publication || marker) return false;
+    if (!publication || marker || this.listing.blocks.get(meta.blockID)?.isLinked) return false;
     if (!this.fresh.has(record) && this.listing.blocks.get(meta.blockID)?.hasData) return false;
     return wasDeleted(this.bucket.store, meta);
   }
@@ -162,9 +165,9 @@ export class Survey {
 
     // The outputs of a job appear together. While its commit stands, one with no meta is about to get it, and
     // the intent has that meta. Once the records are cleared, one with no meta has been deleted.
-    const state = await readJob(this.bucket.store, { tenant: this.tenant, id: publication.job });
+    const state = await readJobIfSound(this.bucket.store, { tenant: this.tenant, id: publication.job });
     for (const id of this.missingSiblings(record)) await this.ask(id);
-    if (state.status !== 'committed') return;
+    if (state?.status !== 'committed') return;
     const { job } = state.intent;
     for (const output of job.outputs.filter(({ blockID }) => this.isMissing(blockID))) {
       await this.accept(output.blockID, { meta: publishedMetaOf(job, output), fingerprint: '', publication });

@@ -1,124 +1,136 @@
-import { blockFolder, type BlockAddress } from '../block/keys.js';
+// What no job and no reader will ever use: a block's files with no meta, a meta with no files, an empty tenant.
+
+import { type BlockAddress, blockFolder, blockKey, META_FILE } from '../block/keys.js';
 import { isBlockID } from '../block/meta-json.js';
-import { includesTenant } from '../config/settings.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
 import { isPublished } from './block-files.js';
+import { readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
-import { listJobs } from './job-records.js';
-import { isBlockFile, isContentFile, isMetaFile, isRootFile, isTenantFile, PROBE_PREFIX } from './layout.js';
-import type { ListedBlock } from './listing.js';
+import { flawOf } from './condition.js';
+import { listJobs, MAX_JOB_RECORD_BYTES } from './job-records.js';
+import { getRecord } from './json.js';
+import { isMetaFile, isTenantFile, parseSightingFile } from './layout.js';
+import { listBlock, type ListedBlock, summarizeBlock } from './listing.js';
 import { readOpenRanges } from './partition-records.js';
 import type { TenantPoll } from './poll.js';
 import { isQuarantined } from './quarantine.js';
-import { runRepairs } from './repairs.js';
-import { readStoreClock } from './store-clock.js';
+import { isMetaPutBack } from './recover.js';
+import { reviewSuspects, type Suspect, type WhyStopped } from './sightings.js';
+import { STILL_WRITING_MS } from './tenant-evidence.js';
 import { ORPHAN_GRACE_MS, type Problem } from './types.js';
 
-/** A younger folder with no meta is most likely a block that is being written. */
-const REPORT_ORPHAN_AFTER_MS = 3_600_000;
-/** Tempo keeps its user-configurable overrides here, where they look like a tenant with no block. */
-export const OVERRIDES_FOLDER = 'overrides';
+export async function sweepTenant(bucket: Bucket, poll: TenantPoll, whyStopped: WhyStopped): Promise<Problem[]> {
+  const { store } = bucket;
+  const orphans = findOrphans(bucket, poll).map((block) => ({ block, reason: whySpared(poll, block) }));
+  let intents: Promise<string[]> | undefined;
+  const readIntentsOnce = (): Promise<string[]> => (intents ??= readIntents(store, poll.tenant));
+  const addressOf = (blockID: string): BlockAddress => ({ tenantID: poll.tenant, blockID });
 
-/** Reports the block folders that have neither meta, and deletes those that have not changed for a day. */
-export async function sweepOrphans(bucket: Bucket, poll: TenantPoll): Promise<Problem[]> {
-  const isOrphan = (id: string, { hasContent, meta, marker }: ListedBlock): boolean =>
-    Boolean(hasContent) && !meta && !marker && !poll.records.has(id) && !poll.quarantined.has(id);
-  const orphans = [...poll.listing.blocks]
-    .filter(([id, listed]) => isOrphan(id, listed))
-    .map(([blockID, { newestAt }]) => ({ block: { tenantID: poll.tenant, blockID }, age: bucket.clock() - newestAt }))
-    .filter(({ age }) => age > REPORT_ORPHAN_AFTER_MS);
-
-  let evidence: Promise<SweepEvidence> | undefined;
-  return runRepairs(
-    orphans.map(({ block, age }) => ({
-      key: blockFolder(block),
-      run: async (): Promise<Problem> => {
-        const isDue = age > ORPHAN_GRACE_MS;
-        const swept = isDue && (await sweep(bucket.store, block, await (evidence ??= readEvidence(bucket, poll))));
-        const fate = swept ? 'had not changed for a day, and was deleted' : 'is deleted a day after its last change';
-        return { kind: 'orphan', key: blockFolder(block), message: `it has no meta, ${swept ? '' : 'and '}${fate}` };
-      },
-    })),
-  );
+  const suspects = [
+    ...orphans.filter(({ reason }) => !reason).map(({ block }) => orphan(store, block, readIntentsOnce)),
+    ...poll.ghosts.map((id) => ghost(store, addressOf(id))),
+    ...poll.halfRetired.filter((id) => isMetaPutBack(poll, id)).map((id) => secondMeta(store, addressOf(id))),
+    ...emptyTenant(bucket, poll),
+  ];
+  const spared = orphans.flatMap(({ block, reason }): Problem[] => {
+    const message = `it has no meta, and is left alone, because ${reason}`;
+    return reason ? [{ kind: 'orphan', key: blockFolder(block), blockID: block.blockID, message }] : [];
+  });
+  return [...spared, ...(await reviewSuspects(bucket, poll, suspects, whyStopped))];
 }
 
-interface SweepEvidence {
-  /** By the store's clock. */
-  now: number;
-  /** The text of every intent and open Kafka range, since one that does not parse may name a block too. */
-  intents: string[];
+function findOrphans({ clock }: Bucket, { tenant, listing, records, quarantined, linked }: TenantPoll): BlockAddress[] {
+  // With its last block a tenant loses its index, and only a sighting then shows that these files are its own.
+  const before = records.size > 0 ? Math.max(clock(), listing.lastModifiedAt) - STILL_WRITING_MS : Infinity;
+  const isOrphan = (id: string, { hasContent, meta, marker, newestAt }: ListedBlock): boolean =>
+    Boolean(hasContent) &&
+    !meta &&
+    !marker &&
+    !records.has(id) &&
+    !quarantined.has(id) &&
+    !linked.has(id) &&
+    newestAt < before;
+  return [...listing.blocks].filter((each) => isOrphan(...each)).map(([blockID]) => ({ tenantID: tenant, blockID }));
+}
+
+function whySpared({ listing, records }: TenantPoll, { blockID }: BlockAddress): string | undefined {
+  if (listing.blocks.get(blockID)!.otherKeys) return 'its folder holds files that no block has';
+  for (const [id, record] of records) {
+    if (!record.meta.replaces?.includes(blockID)) continue;
+    const isDamaged = listing.marks.has(id) || flawOf(record, listing.blocks.get(id) ?? { newestAt: 0 });
+    if (isDamaged) return `the block that replaced it, ${id}, is damaged`;
+  }
+  return undefined;
 }
 
 /**
  * The order is the fence. A job whose intent comes after `now` finds an output as old as an orphan, and aborts. One
  * whose intent came before is listed here, or else has ended, and then its output has a meta or will never get one.
  */
-async function readEvidence({ store }: Bucket, { tenant }: TenantPoll): Promise<SweepEvidence> {
-  const now = await readStoreClock(store);
+function orphan(store: ObjectStore, block: BlockAddress, readIntents: () => Promise<string[]>): Suspect {
+  const key = blockFolder(block);
+  const remove = async (now: number): Promise<boolean> => {
+    if ((await readIntents()).some((intent) => intent.includes(block.blockID))) return false;
+    const objects = await listAll(store, key);
+    const { newestAt, otherKeys } = summarizeBlock(block, objects);
+    if (otherKeys || newestAt >= now - ORPHAN_GRACE_MS) return false;
+    if ((await isQuarantined(store, block)) || (await isPublished(store, block))) return false;
+    await store.delete(objects.map((object) => object.key).filter((each) => !isMetaFile(each.slice(key.length))));
+    return true;
+  };
+  return { kind: 'no-meta', blockID: block.blockID, key, finding: 'it has no meta', remove };
+}
+
+/** The text of every intent and open Kafka range, since one that does not parse may name a block too. */
+async function readIntents(store: ObjectStore, tenant: string): Promise<string[]> {
   const keys = (await listJobs(store, tenant)).flatMap(({ intent }) => intent?.key ?? []);
-  const intents = await inParallel(keys, async (key) => new TextDecoder().decode((await store.get(key))?.bytes));
-  return { now, intents: [...intents, ...(await readOpenRanges(store))] };
+  const intents = await inParallel(keys, (key) => getRecord(store, key, MAX_JOB_RECORD_BYTES));
+  return [...intents.map((object) => new TextDecoder().decode(object?.bytes)), ...(await readOpenRanges(store))];
 }
 
-async function sweep(store: ObjectStore, block: BlockAddress, { now, intents }: SweepEvidence): Promise<boolean> {
-  if (intents.some((intent) => intent.includes(block.blockID))) return false;
-  const folder = blockFolder(block);
-  const objects = await listAll(store, folder);
-  if (!areOlder(objects, now - ORPHAN_GRACE_MS)) return false;
-  if ((await isQuarantined(store, block)) || (await isPublished(store, block))) return false;
-  await store.delete(objects.map(({ key }) => key).filter((key) => isContentFile(key.slice(folder.length))));
-  return true;
+function ghost(store: ObjectStore, block: BlockAddress): Suspect {
+  const key = blockKey(block, META_FILE);
+  const remove = async (now: number): Promise<boolean> => {
+    const { hasContent, newestAt } = await listBlock(store, block);
+    if (hasContent || newestAt >= now - ORPHAN_GRACE_MS) return false;
+    await store.delete([key]);
+    return true;
+  };
+  return { kind: 'no-data', blockID: block.blockID, key, finding: 'its block has no data, is not indexed', remove };
 }
 
-/** As in Tempo, this takes every object, whoever wrote it. A folder that holds a meta at any depth is not empty. */
-export async function sweepEmptyTenant(bucket: Bucket, { tenant, records, listing }: TenantPoll): Promise<Problem[]> {
-  const { store, clock, settings } = bucket;
+/** Mostly it goes sooner, with its block, whose delete looks at what has become of the data. */
+function secondMeta(store: ObjectStore, block: BlockAddress): Suspect {
+  const key = blockKey(block, META_FILE);
+  const remove = async (): Promise<boolean> => {
+    if (!(await readMarker(store, block))) return false;
+    await store.delete([key]);
+    return true;
+  };
+  return { kind: 'two-metas', blockID: block.blockID, key, finding: 'it was put back beside a marker', remove };
+}
+
+/** What is left of a tenant is our own records, since its index went with its last block, and orphans go as such. */
+function emptyTenant({ store, settings }: Bucket, { tenant, listing }: TenantPoll): Suspect[] {
   const { enabled, ageMs } = settings.poll.emptyTenantDeletion;
-  const looksDue = records.size === 0 && listing.lastModifiedAt > 0 && clock() - listing.lastModifiedAt > ageMs;
-  if (!enabled || !looksDue || listing.marks.size > 0 || tenant === OVERRIDES_FOLDER) return [];
+  if (
+    !enabled ||
+    listing.blocks.size > 0 ||
+    listing.marks.size > 0 ||
+    listing.links.length > 0 ||
+    listing.versions.size === 0
+  )
+    return [];
 
   const key = `${tenant}/`;
-  const run = async (): Promise<Problem | void> => {
-    const now = await readStoreClock(store);
-    const objects = await listAll(store, key);
-    const holdsMeta = objects.some((object) => isMetaFile(object.key.split('/').at(-1)!));
-    if (objects.length === 0 || holdsMeta || !areOlder(objects, now - ageMs)) return;
-    if ((await readOpenRanges(store)).some((range) => range.includes(`"tenantID":"${tenant}"`))) return;
-    await store.delete(objects.map((object) => object.key));
-    return {
-      kind: 'orphan',
-      key,
-      message: `the tenant has no block, and its last ${objects.length} objects were deleted`,
-    };
+  const pathOf = (object: ObjectInfo): string[] => object.key.slice(key.length).split('/');
+  const remove = async (now: number): Promise<boolean> => {
+    const objects = (await listAll(store, key)).filter((object) => !parseSightingFile(pathOf(object)[0]));
+    const records = objects.filter((object) => pathOf(object).length === 1 && isTenantFile(pathOf(object)[0]));
+    if (objects.some((object) => isBlockID(pathOf(object)[0]) || object.modifiedAt >= now - ageMs)) return false;
+    await store.delete(records.map((object) => object.key));
+    return true;
   };
-  return runRepairs([{ key, run }]);
-}
-
-/** Aborts the day-old uploads of keys in Tempo's layout and ours, and deletes day-old probes. Resolves to how many. */
-export async function sweepUploads({ store, clock, settings }: Bucket): Promise<number> {
-  const isOurs = (key: string): boolean => {
-    const [first, second, ...rest] = key.split('/');
-    if (second === undefined) return isRootFile(first);
-    const isInLayout = rest.length === 0 ? isTenantFile(second) : isBlockID(second) && isBlockFile(rest.join('/'));
-    return isInLayout && includesTenant(settings, first);
-  };
-  const probes = await listAll(store, PROBE_PREFIX);
-  const uploads = (await store.listUploads('')).filter(({ key }) => isOurs(key));
-  const leftovers = [
-    ...uploads.map((upload) => ({ at: upload.startedAt, remove: () => store.abortUpload(upload) })),
-    ...probes
-      .filter(({ key }) => isRootFile(key))
-      .map(({ key, modifiedAt }) => ({ at: modifiedAt, remove: () => store.delete([key]) })),
-  ].filter(({ at }) => clock() - at > ORPHAN_GRACE_MS);
-  if (leftovers.length === 0) return 0;
-
-  const now = await readStoreClock(store);
-  const due = leftovers.filter(({ at }) => now - at > ORPHAN_GRACE_MS);
-  await inParallel(due, ({ remove }) => remove());
-  return due.length;
-}
-
-function areOlder(objects: ObjectInfo[], time: number): boolean {
-  return objects.every(({ modifiedAt }) => modifiedAt < time);
+  return [{ kind: 'no-blocks', key, finding: 'the tenant has records but no block', remove }];
 }

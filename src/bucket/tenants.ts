@@ -6,7 +6,7 @@ import { mapAll } from '../support/concurrency.js';
 import { messageOf, UsageError } from '../support/errors.js';
 import type { Bucket } from './bucket.js';
 import { isRootFile, isTenantID } from './layout.js';
-import { foreignObject } from './poll.js';
+import { foreignObject, passedOverLink } from './poll.js';
 import type { Problem } from './types.js';
 
 export interface TenantFailure {
@@ -35,12 +35,16 @@ export async function listTenants(bucket: Bucket): Promise<{ tenants: string[]; 
   for (const tenant of memory.keys()) if (!folders.has(tenant)) memory.delete(tenant);
 
   const included = [...folders].filter((name) => includesTenant(settings, name)).sort();
-  const files = settings.onlyTenants.length > 0 ? [] : await store.listRootFiles();
+  const links: string[] = [];
+  const files = settings.onlyTenants.length > 0 ? [] : await store.listRootFiles((key) => links.push(key));
   const foreignKeys = [
     ...included.filter((name) => !isTenantID(name)).map((name) => `${name}/`),
     ...files.map(({ key }) => key).filter((key) => !isRootFile(key)),
   ];
-  return { tenants: included.filter(isTenantID), problems: foreignKeys.map(foreignObject) };
+  return {
+    tenants: included.filter(isTenantID),
+    problems: [...foreignKeys.map(foreignObject), ...links.map(passedOverLink)],
+  };
 }
 
 /** Runs a step for several tenants at once. One that fails stops no other. Both lists keep the tenants' order. */

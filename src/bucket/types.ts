@@ -1,5 +1,5 @@
 import type { StoredMeta } from '../block/meta-json.js';
-import type { BlockMeta } from '../block/meta.js';
+import type { BlockMeta, Shard } from '../block/meta.js';
 
 /**
  * How long a folder with no meta, an open upload and an abort are kept. It is no setting, because a sweep is safe
@@ -7,7 +7,33 @@ import type { BlockMeta } from '../block/meta.js';
  */
 export const ORPHAN_GRACE_MS = 24 * 3_600_000;
 
-export const JOB_KINDS = ['compact', 'expire', 'supersede', 'redact', 'restore'] as const;
+export const JOB_KINDS = ['compact', 'expire', 'supersede', 'redact', 'restore', 'revive', 'put-back'] as const;
+
+export interface Output extends BlockMeta {
+  /** The size of its row-group index and bloom shards together, as it was before they were verified. */
+  sideBytes?: number;
+}
+
+/** Which of a job's data went to one of its outputs. With neither key, all of it. */
+export interface Share {
+  shard?: Shard;
+  /** The one block that the output is a copy of. */
+  origin?: string;
+}
+
+/** What a `revive` job knows of its one input, which may be damaged, missing or retired already. */
+export interface Revived {
+  /** For its marker, if neither of its metas is left. */
+  meta: BlockMeta;
+  /** The version of the marker that it bears, which the job replaces. */
+  marker?: string;
+  /** The blocks that were copied: the input itself, or blocks that it was made from. */
+  sources: string[];
+  /** For each output, its source. */
+  origins: string[];
+  /** The input held more than these sources do. */
+  isPartial: boolean;
+}
 
 /** A change to a tenant's blocks that happens wholly or not at all. */
 export interface BucketJob {
@@ -17,11 +43,16 @@ export interface BucketJob {
   kind: (typeof JOB_KINDS)[number];
   inputs: string[];
   /** Verified blocks that lack only their `meta.json`. An expiry and a `supersede` have none. */
-  outputs: BlockMeta[];
+  outputs: Output[];
   /** For `supersede`: the published block whose `replaces` names the inputs. */
   supersededBy?: string;
-  /** For `restore`: the redactions of whose traces the input was found to hold none. */
+  /** For `supersede`, if one of our jobs made that block: that job's outputs, their shares, and its number of inputs. */
+  successors?: { outputs: string[]; shares?: Share[]; inputs?: number };
+  /** For `restore` and `revive`: the redactions of whose traces the outputs hold none. */
   clearOf?: string[];
+  /** For `redact`: the id of the redaction. */
+  redaction?: string;
+  revived?: Revived;
 }
 
 export type Decision = 'commit' | 'abort';
@@ -35,7 +66,7 @@ export interface MarkedBlock {
 export interface Deletion {
   /** Gone now, by this call or an earlier one. */
   deleted: string[];
-  /** Live again, or under another marker. They are no longer this job's to delete. */
+  /** Live again, under another marker, or the last copy of data that is not due. They are no longer this job's. */
   kept: string[];
   /** Still in their grace period. Ask again for these after `waitMs`. */
   waiting: MarkedBlock[];
@@ -45,7 +76,17 @@ export interface Deletion {
 
 /** Something in the bucket that was passed over, and that an operator should hear of. */
 export interface Problem {
-  kind: 'unreadable-meta' | 'newly-quarantined' | 'quarantined' | 'foreign-object' | 'orphan' | 'unfinished-work';
+  kind:
+    | 'unreadable-meta'
+    | 'newly-quarantined'
+    | 'quarantined'
+    | 'foreign-object'
+    | 'orphan'
+    | 'unfinished-work'
+    | 'damaged-output'
+    | 'put-back'
+    | 'retention-held'
+    | 'withheld';
   key: string;
   blockID?: string;
   message: string;

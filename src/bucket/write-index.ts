@@ -1,6 +1,8 @@
+import { isKnownFormat } from '../block/meta.js';
 import { fromUnixMillis } from '../block/time.js';
 import type { BlockRecord } from './block-record.js';
 import type { Bucket } from './bucket.js';
+import { flawOf } from './condition.js';
 import { readGrace, unbrokenPeriods, type GracePeriods, type GraceRecord } from './grace-record.js';
 import { encodeJsonIndex } from './index-json.js';
 import { encodeProtoIndex } from './index-proto.js';
@@ -67,7 +69,8 @@ function putInTime(bucket: Bucket, poll: TenantPoll, file: string, bytes: Uint8A
 
 async function removeIndex(bucket: Bucket, poll: TenantPoll): Promise<void> {
   const files = [GRACE_FILE, ...INDEX_FILES].filter((file) => poll.listing.versions.has(file));
-  if (files.length === 0) return;
+  // Behind a link there may be blocks that the index names.
+  if (files.length === 0 || poll.linked.size > 0) return;
   await inTime(bucket, poll, () => bucket.store.delete(files.map((file) => tenantKey(poll.tenant, file))));
 }
 
@@ -76,22 +79,29 @@ function indexOf(poll: TenantPoll): TenantIndex {
   const compacted = (record: BlockRecord, at: number): CompactedEntry => ({
     meta: record.meta,
     record,
-    compactedTime: fromUnixMillis(at),
+    compactedTime: fromUnixMillis(mustNotBeOpened(poll, record) ? 0 : at),
   });
   return {
     createdAt: fromUnixMillis(poll.listedAt),
     live: poll.live.map((meta) => ({ meta, record: recordOf(meta.blockID) })),
     compacted: [
-      ...poll.replaced.map(({ block }) => compacted(block, poll.listedAt)),
-      ...poll.retired.map(({ blockID, retiredAt }) => {
-        // A zombie can mark a block that was deleted long ago. Readers open recently compacted blocks, so a
-        // marker of ours with nothing beside it is given an old date.
-        const listed = poll.listing.blocks.get(blockID);
-        const hollow = recordOf(blockID).retirement && !listed?.hasContent;
-        return compacted(recordOf(blockID), hollow ? 0 : retiredAt);
-      }),
+      ...poll.hidden.map((record) => compacted(record, poll.listedAt)),
+      ...poll.retired.map(({ blockID, retiredAt }) => compacted(recordOf(blockID), retiredAt)),
     ],
   };
+}
+
+/**
+ * Readers open recently compacted blocks, so these are given an old date: one that is damaged, one that a zombie marked
+ * after it was deleted, and one that was put back with a redacted trace.
+ */
+function mustNotBeOpened({ listing, barred }: TenantPoll, record: BlockRecord): boolean {
+  const { meta, marker, retirement } = record;
+  const wasPutBack = !marker || retirement?.reason === 'supersede' || retirement?.reason === 'put-back';
+  if (wasPutBack && barred.has(meta.blockID)) return true;
+  const files = listing.blocks.get(meta.blockID);
+  if (!isKnownFormat(meta.format)) return false;
+  return (!marker || retirement !== undefined) && (!files || flawOf(record, files) !== undefined);
 }
 
 async function runningPeriods(bucket: Bucket, poll: TenantPoll): Promise<GracePeriods> {

@@ -59,7 +59,7 @@ function successorsOf({ records }: TenantPoll, block: string): string[] {
 function stateOf(poll: TenantPoll, block: string, successors: string[]): BlockState | undefined {
   const record = poll.records.get(block);
   if (record?.marker) return 'retired';
-  if (record) return poll.replaced.some((each) => each.block === record) ? 'replaced' : 'live';
+  if (record) return poll.hidden.includes(record) ? 'replaced' : 'live';
   if (poll.unreadable.has(block)) return 'unreadable';
   if (poll.listing.blocks.get(block)?.hasContent) return 'unpublished';
   return successors.length > 0 ? 'deleted' : undefined;

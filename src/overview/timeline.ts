@@ -58,7 +58,7 @@ export function timelineBlocks({ poll, plan, jobs, held, now }: Snapshot): Timel
   mark([...held, { blocks: [...poll.quarantined.keys()] }], 'set-aside');
   mark(plan.expire, 'expired');
   mark(jobs, 'running');
-  mark([{ blocks: poll.replaced.map(({ block }) => block.meta.blockID) }], 'retired');
+  mark([{ blocks: poll.hidden.map(({ meta }) => meta.blockID) }], 'retired');
 
   const blocks = [...poll.records].map(([id, { meta, marker }]): TimelineBlock => {
     const { startsAt, endsAt } = dateBlock(meta);

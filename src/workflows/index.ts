@@ -5,3 +5,4 @@ export { consumePartition } from './consume-partition.js';
 export { purgeTenant } from './purge-tenant.js';
 export { redactTraces } from './redact-traces.js';
 export * from './restore-block.js';
+export { reviveBlocks } from './revive-blocks.js';

@@ -76,7 +76,7 @@ async function redactBlock(request: RedactionRequest, block: string): Promise<Re
   if (!rewritten) return undefined;
   const { outputs } = rewritten;
   const job = { id: uuid4(), tenant: request.tenant, kind: 'redact' as const, inputs: [block], outputs };
-  return (await commitJob(job, patientSteps.decideJob)) && rewritten;
+  return (await commitJob({ ...job, redaction: request.id }, patientSteps.decideJob)) && rewritten;
 }
 
 function addTo(report: RedactionReport, { outputs, ...rewritten }: RewrittenBlock): void {

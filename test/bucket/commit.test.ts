@@ -40,7 +40,7 @@ describe('a job on its own', () => {
     await bucket.put(keyOf(A, 'meta.json'), JSON.stringify({ ...metaOf(A), futureKey: 1 }));
     expect(await bucket.compact([A, B], C)).toMatchObject([{ blockID: A }, { blockID: B }]);
     expect(await bucket.json(keyOf(C, 'meta.json'))).toMatchObject({ blockID: C, replaces: [A, B] });
-    const tampRetired = { version: 1, job: 'job1', reason: 'compact', successors: [C] };
+    const tampRetired = { version: 1, job: 'job1', reason: 'compact', inputs: 2, successors: [C] };
     expect(await bucket.json(keyOf(A, 'meta.compacted.json'))).toEqual({ ...metaOf(A), futureKey: 1, tampRetired });
     expect([bucket.having('/meta.json'), bucket.jobRecords()]).toEqual([[C], []]);
   });
@@ -248,7 +248,7 @@ describe('zombies', () => {
     expect([bucket.having(), bucket.jobRecords()]).toEqual([[D], []]);
   });
 
-  test('the meta of a late publish that then dies is never listed or taken by a job, and the poller removes it', async () => {
+  test('the meta of a late publish that then dies is never listed or taken by a job, and is removed a day later', async () => {
     const bucket = await TestBucket.with(A, B);
     const publishing = call('putIfAbsent', keyOf(C, 'meta.json'));
     const [stall, crash] = [stallingAt(publishing, outlive(bucket)), crashingAt(publishing, 'after')];
@@ -260,6 +260,9 @@ describe('zombies', () => {
     expect(await runJob(bucket.worker(), bucket.expiry(C))).toBe('abort');
     expect(idsOf((await pollTenant(bucket.worker(), TENANT)).live)).toEqual([D]);
     await bucket.refresh();
+    expect(bucket.having()).toEqual([C, D]);
+    bucket.now += 25 * HOUR;
+    await bucket.refresh();
     expect(bucket.having()).toEqual([D]);
   });
 
@@ -267,7 +270,8 @@ describe('zombies', () => {
     const bucket = await TestBucket.with(A, B);
     await bucket.compact([A, B], C);
     await bucket.store.delete([keyOf(C, 'data.parquet')]);
-    expect(idsOf((await bucket.refresh()).live)).toEqual([C]);
+    expect((await bucket.refresh()).ghosts).toEqual([]);
+    expect(bucket.having('/meta.json')).toEqual([C]);
   });
 
   test('a late marker is dated so that no reader opens the block, and is deleted in its turn', async () => {

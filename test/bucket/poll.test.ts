@@ -113,11 +113,12 @@ describe('what a poll finds', () => {
     expect([bucket.having('/meta.json'), bucket.jobRecords()]).toEqual([[B], []]);
   });
 
-  test('a replacement with incomplete data retires nothing', async () => {
+  test('a replacement with incomplete data gives way to the block that it names', async () => {
     const bucket = await TestBucket.with(A);
     await bucket.add(metaOf(B, { replaces: [A], size: 99 }));
-    expect((await bucket.refresh()).problems).toMatchObject([{ message: expect.stringContaining('incomplete') }]);
-    expect(bucket.having('/meta.json')).toEqual([A, B]);
+    const { live, revivals } = await bucket.refresh();
+    expect(live).toEqual([]);
+    expect(revivals).toMatchObject([{ target: { blockID: B }, sources: [{ block: { blockID: A } }], isPartial: true }]);
   });
 
   test('blocks that replace only themselves or each other stay live', async () => {
@@ -242,10 +243,9 @@ describe('a listing is no snapshot', () => {
 
   test('one output of a split is merged and deleted, and a cold poll meets its sibling', async () => {
     const bucket = await TestBucket.with(A, B);
-    await bucket.compact([A, B], C, D);
-    const retired = (await bucket.compact([C], E)) as MarkedBlock[];
+    const retired = [await bucket.compact([A, B], C, D), await bucket.compact([C], E)].flat() as MarkedBlock[];
     await bucket.passGrace();
-    expect((await deleteRetired(bucket.worker(), TENANT, retired)).deleted).toEqual([C]);
+    expect((await deleteRetired(bucket.worker(), TENANT, retired)).deleted).toEqual([A, B, C]);
     await bucket.store.delete(['t/index.json.gz']);
     expect(idsOf((await bucket.refresh()).live)).toEqual([D, E]);
   });

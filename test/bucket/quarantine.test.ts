@@ -39,7 +39,7 @@ test('a marked block still expires, and its mark goes when it does', async () =>
   await bucket.passGrace();
   expect(await listQuarantined(bucket.store, TENANT)).toHaveLength(1);
 
-  await deleteRetired(bucket.worker(), TENANT, await findMarkers(bucket.worker(), TENANT, [A]));
+  await deleteRetired(bucket.worker(), TENANT, await findMarkers(bucket.worker(), TENANT, [A]), () => true);
   await bucket.refresh();
   expect(bucket.store.keys()).toEqual([]);
 });
@@ -116,12 +116,12 @@ test('one garbled reply, or a failed one, quarantines nothing', async () => {
 });
 
 test('a meta above the size limit is quarantined without being fetched', async () => {
-  const bucket = await TestBucket.with(A);
+  const bucket = await TestBucket.with(A, B);
   await bucket.put(keyOf(A, 'meta.json'), ' '.repeat(2 ** 20 + 1));
   const { calls, worker } = bucket.recordingWorker();
   await refreshTenant(worker, TENANT);
   expect(await listQuarantined(bucket.store, TENANT)).toMatchObject([
     { reason: expect.stringContaining('the limit is') },
   ]);
-  expect(calls.filter(call('get', 'meta.json'))).toEqual([]);
+  expect(calls.filter(call('get', keyOf(A, 'meta.json')))).toEqual([]);
 });

@@ -133,6 +133,6 @@ describe.each([
     rig.now += 2 * 3_600_000;
     await rig.compactAndDelete();
     expect(await rig.indexedSpans()).toEqual(SPANS);
-    expect(store.keys().filter((key) => /meta\.compacted|tamp-restored|redaction-done/.test(key))).toEqual([]);
+    expect(store.keys().filter((key) => /meta\.compacted|tamp-restored/.test(key))).toEqual([]);
   }, 60_000);
 });

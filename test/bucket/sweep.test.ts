@@ -1,8 +1,11 @@
+import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { discardJob } from '../../src/bucket/discard.js';
 import { quarantine } from '../../src/bucket/quarantine.js';
+import { writeRedaction } from '../../src/bucket/redactions.js';
 import { refreshTenant } from '../../src/bucket/refresh.js';
-import { sweepUploads } from '../../src/bucket/sweep.js';
+import { sweepUploads } from '../../src/bucket/sweep-uploads.js';
+import { clearSwitch, setSwitch } from '../../src/bucket/switches.js';
 import { loadSettings } from '../../src/config/load.js';
 import { localMerger, MERGE_OPTIONS } from '../support/local-merger.js';
 import type { Interceptor } from '../support/memory-store.js';
@@ -15,7 +18,9 @@ import {
   C,
   call,
   crashingAt,
+  D,
   HOUR,
+  idsOf,
   keyOf,
   metaOf,
   MINUTE,
@@ -33,49 +38,104 @@ async function withOrphan() {
   return bucket;
 }
 
+/** An orphan whose second sighting is due. */
+async function withOldOrphan() {
+  const bucket = await withOrphan();
+  await sightAndWait(bucket);
+  return bucket;
+}
+
+async function sightAndWait(bucket: TestBucket) {
+  bucket.now += 2 * HOUR;
+  await bucket.refresh();
+  bucket.now += 25 * HOUR;
+}
+
+const sightings = (bucket: TestBucket) => bucket.store.keys(`${TENANT}/tamp-sighted-`);
+
 describe('a folder with neither meta', () => {
-  test('is reported after an hour, and deleted a day after its newest object, but for foreign files', async () => {
+  test('is reported after an hour, and deleted a day after that and after its newest object', async () => {
     const bucket = await withOrphan();
     expect((await bucket.refresh()).problems).toEqual([]);
-    bucket.now += 20 * HOUR;
+    bucket.now += 2 * HOUR;
     expect((await bucket.refresh()).problems).toMatchObject([{ kind: 'orphan', key: keyOf(B, '') }]);
+    bucket.now += 20 * HOUR;
     await bucket.put(keyOf(B, 'bloom-1'));
-    await bucket.put(keyOf(B, 'README'));
     bucket.now += 23 * HOUR;
     await bucket.refresh();
-    expect(bucket.store.keys(keyOf(B, ''))).toHaveLength(5);
+    expect(bucket.store.keys(keyOf(B, ''))).toHaveLength(4);
 
     bucket.now += 2 * HOUR;
-    await bucket.refresh();
-    expect(bucket.store.keys(keyOf(B, ''))).toEqual([keyOf(B, 'README')]);
+    expect((await bucket.refresh()).problems).toMatchObject([{ message: expect.stringContaining('was deleted') }]);
+    expect([bucket.having(), sightings(bucket)]).toEqual([[A], []]);
     expect(await bucket.indexed()).toEqual({ live: [A], compacted: [] });
+  });
+
+  test('has a whole day from its first sighting, however old its files are, and again after it was mended', async () => {
+    const bucket = await TestBucket.with(A, B);
+    const meta = (await bucket.store.get(keyOf(B, 'meta.json'), 1000))!.bytes;
+    for (let round = 0; round < 2; round++) {
+      bucket.now += 72 * HOUR;
+      await bucket.store.delete([keyOf(B, 'meta.json')]);
+      await bucket.refresh();
+      bucket.now += 23 * HOUR;
+      await bucket.refresh();
+      await bucket.store.put(keyOf(B, 'meta.json'), meta);
+      expect(idsOf((await bucket.refresh()).live)).toEqual([A, B]);
+      expect([bucket.having('data.parquet'), sightings(bucket)]).toEqual([[A, B], []]);
+    }
+  });
+
+  test('is left alone if it holds a foreign file', async () => {
+    const bucket = await withOrphan();
+    await bucket.put(keyOf(B, 'README'));
+    await sightAndWait(bucket);
+    expect((await bucket.refresh()).problems).toContainEqual(expect.objectContaining({ kind: 'orphan', blockID: B }));
+    expect(bucket.store.keys(keyOf(B, ''))).toHaveLength(4);
+  });
+
+  test('is left alone while the block that replaced it is damaged', async () => {
+    const bucket = await TestBucket.with(A, B);
+    await bucket.compact([B], C);
+    await bucket.store.delete([keyOf(B, 'meta.compacted.json'), keyOf(C, 'bloom-0')]);
+    await sightAndWait(bucket);
+    await bucket.refresh();
+    expect(bucket.having('data.parquet')).toEqual([A, B, C]);
+  });
+
+  test("is swept after the tenant's last block and index have gone", async () => {
+    const bucket = await withOrphan();
+    await bucket.refresh();
+    await bucket.store.delete(bucket.store.keys(keyOf(A, '')));
+    await bucket.refresh();
+    bucket.now += 25 * HOUR;
+    await bucket.refresh();
+    expect(bucket.having()).toEqual([]);
   });
 
   test("is not deleted early by a worker's fast clock", async () => {
     const bucket = await withOrphan();
-    await refreshTenant({ ...bucket.worker(), clock: () => bucket.now + 100 * HOUR }, TENANT);
+    for (const ahead of [100, 200])
+      await refreshTenant({ ...bucket.worker(), clock: () => bucket.now + ahead * HOUR }, TENANT);
     expect(bucket.having('data.parquet')).toEqual([A, B]);
   });
 
   test('is kept if its meta arrives just before the sweep looks again', async () => {
-    const bucket = await withOrphan();
-    bucket.now += 25 * HOUR;
+    const bucket = await withOldOrphan();
     const publish = () => bucket.put(keyOf(B, 'meta.json'), JSON.stringify(metaOf(B)));
     await refreshTenant(bucket.worker(stallingAt(call('head', keyOf(B, 'meta.json')), publish)), TENANT);
     expect(bucket.store.keys(keyOf(B, ''))).toHaveLength(4);
   });
 
   test('is kept if the store fails to say whether it has a meta', async () => {
-    const bucket = await withOrphan();
-    bucket.now += 25 * HOUR;
+    const bucket = await withOldOrphan();
     const { problems } = await refreshTenant(bucket.worker(crashingAt(call('head', keyOf(B, 'meta')))), TENANT);
     expect(problems).toMatchObject([{ kind: 'unfinished-work', key: keyOf(B, '') }]);
     expect(bucket.having('data.parquet')).toEqual([A, B]);
   });
 
   test('is kept while it is in quarantine, or while compaction is disabled', async () => {
-    const bucket = await withOrphan();
-    bucket.now += 25 * HOUR;
+    const bucket = await withOldOrphan();
     const flags = [{ name: 'overrides.defaults.compaction.compaction_disabled', value: 'true' }];
     await refreshTenant({ ...bucket.worker(), settings: loadSettings({ flags }, {}) }, TENANT);
     await quarantine(bucket.store, metaOf(B), 'operator', 'its meta was deleted by mistake');
@@ -88,7 +148,7 @@ describe('a folder with neither meta', () => {
     for (let request = 1, stalled = true; stalled; request++) {
       const bucket = await TestBucket.with(A, B);
       const job = await bucket.merged([A, B], C);
-      bucket.now += 25 * HOUR;
+      await sightAndWait(bucket);
       stalled = false;
       const wake = async () => {
         stalled = true;
@@ -106,10 +166,12 @@ describe('a folder with neither meta', () => {
     const bucket = await TestBucket.with(A, B);
     const isPublishing = call('putIfAbsent', keyOf(C, 'meta.json'));
     await runJob(bucket.worker(crashingAt(isPublishing)), await bucket.merged([A, B], C)).catch(() => {});
-    bucket.now += 25 * HOUR;
     const refusing: Interceptor = async (it, perform) =>
       isPublishing(it) ? Promise.reject(new Error('503')) : perform();
-    await refreshTenant(bucket.worker(refusing), TENANT);
+    for (let day = 0; day < 2; day++) {
+      bucket.now += 25 * HOUR;
+      await refreshTenant(bucket.worker(refusing), TENANT);
+    }
     await bucket.refresh();
     expect(await bucket.indexed()).toEqual({ live: [C], compacted: [A, B] });
   });
@@ -129,55 +191,101 @@ test('an object that only stands for a folder is no block, and nothing foreign',
   expect(await bucket.refresh()).toMatchObject({ live: [], retired: [], problems: [] });
 });
 
-describe('an empty tenant', () => {
-  const poll = (bucket: TestBucket, enabled: boolean, tenant = TENANT, skewMs = 0) => {
-    const worker = bucket.worker(undefined, { emptyTenantDeletion: { enabled, ageMs: HOUR } });
-    return refreshTenant({ ...worker, clock: () => bucket.now + skewMs }, tenant);
-  };
+test('a block of ours whose meta is copied back first is reported, and is served when the rest arrives', async () => {
+  const bucket = await TestBucket.with(A, B, D);
+  await bucket.compact([A, B], C);
+  await bucket.store.delete([A, B].flatMap((id) => bucket.store.keys(keyOf(id, ''))));
+  await bucket.store.delete(bucket.store.keys(keyOf(C, '')).filter((key) => !key.endsWith('meta.json')));
+  bucket.now += 72 * HOUR;
+  expect(await bucket.refresh()).toMatchObject({ live: [{ blockID: D }], problems: [{ kind: 'orphan', blockID: C }] });
+  bucket.now += 23 * HOUR;
+  await bucket.refresh();
+  await writeContent(bucket.store, metaOf(C));
+  expect(idsOf((await bucket.refresh()).live)).toEqual([C, D]);
+});
 
-  test('is deleted if that is enabled, once all its objects are older than the age', async () => {
-    const bucket = new TestBucket();
-    await bucket.put(keyOf(A, 'data.parquet'));
-    bucket.now += 2 * HOUR;
-    await bucket.put(`${TENANT}/leftover`);
-    bucket.now += 59 * MINUTE;
-    await poll(bucket, true);
-    await poll(bucket, true, TENANT, 5 * HOUR);
-    bucket.now += 2 * MINUTE;
-    await poll(bucket, false);
-    expect(bucket.store.keys()).toHaveLength(2);
+test('a meta that is put back beside a marker is reported, and waits for its second sighting', async () => {
+  const bucket = await TestBucket.with(A, B);
+  await bucket.compact([A, B], C);
+  bucket.now += MINUTE;
+  await bucket.add(A);
+  expect(await bucket.refresh()).toMatchObject({ live: [{ blockID: C }], problems: [{ kind: 'orphan', blockID: A }] });
+  expect(bucket.having('/meta.json')).toEqual([A, C]);
+  bucket.now += 25 * HOUR;
+  await bucket.refresh();
+  expect(bucket.having('/meta.json')).toEqual([C]);
+});
 
-    await poll(bucket, true);
-    expect(bucket.store.keys()).toEqual([]);
-  });
-
-  test.each([keyOf(A, 'meta.json'), `${TENANT}/other-bucket/${A}/meta.json`, 'overrides/acme/overrides.json'])(
-    'is not one that holds %s',
-    async (key) => {
-      const bucket = new TestBucket();
-      await bucket.put(key, '{');
-      for (let day = 0; day < 2; day++) {
-        bucket.now += 25 * HOUR;
-        await poll(bucket, true, key.split('/')[0]);
-      }
-      expect(bucket.store.keys()).toContain(key);
-    },
+test.each([undefined, TENANT])('no sweep deletes anything while retention is paused for %s', async (tenant) => {
+  const bucket = await withOrphan();
+  await bucket.compact([A], C);
+  await bucket.store.delete(
+    [A, C].flatMap((id) => bucket.store.keys(keyOf(id, ''))).filter((key) => key !== keyOf(C, 'meta.json')),
   );
+  await bucket.store.upload(keyOf(D, 'data.parquet'), 1).write(Uint8Array.of(1));
+  await setSwitch(bucket.store, { kind: 'pause-retention', tenant });
+  await sightAndWait(bucket);
+  const { problems } = await bucket.refresh();
+  expect(problems.filter(({ message }) => message.includes('has been paused'))).toHaveLength(2);
+  expect([await sweepUploads(bucket.worker()), bucket.having()]).toEqual([[], [B, C]]);
+
+  await clearSwitch(bucket.store, { kind: 'pause-retention', tenant });
+  expect(await sweepUploads(bucket.worker())).toHaveLength(1);
+  await bucket.refresh();
+  expect(bucket.having()).toEqual([]);
+});
+
+async function pollForDays(bucket: TestBucket, tenant: string, enabled = true) {
+  const problems = [];
+  for (let day = 0; day < 3; day++) {
+    bucket.now += 25 * HOUR;
+    const worker = bucket.worker(undefined, { emptyTenantDeletion: { enabled, ageMs: HOUR } });
+    problems.push(...(await refreshTenant(worker, tenant)).problems);
+  }
+  return problems;
+}
+
+test.each([
+  [`exports/${A}/data.parquet`, ''],
+  ['website/index.json.gz', gzipSync('{"pages":[]}')],
+  ['website/index.pb.zst', 'text'],
+  ['wal/head/0000000001', ''],
+  [`wal/blocks/${TENANT}/${A}/meta.json`, JSON.stringify(metaOf(A))],
+  [`generator/traces/${TENANT}/blocks/${A}/data.parquet`, ''],
+  [`backup/${A}/meta.json`, JSON.stringify(metaOf(A))],
+])('a folder that holds only %s is no tenant, and nothing in it is written or deleted', async (key, content) => {
+  const [bucket, folder] = [new TestBucket(), key.split('/')[0]];
+  await bucket.store.put(key, Buffer.from(content));
+  await bucket.store.upload(`${folder}/${B}/data.parquet`, 1).write(Uint8Array.of(1));
+  expect(await pollForDays(bucket, folder)).toContainEqual(
+    expect.objectContaining({ kind: 'foreign-object', key: `${folder}/` }),
+  );
+  expect([bucket.store.keys(), await sweepUploads(bucket.worker())]).toEqual([[key], []]);
+});
+
+test('empty-tenant deletion takes the records of a tenant that has no block, and no foreign file', async () => {
+  const bucket = new TestBucket();
+  await writeRedaction(bucket.store, { tenant: TENANT, id: 'r' }, { traceIDs: [] });
+  await bucket.put(`${TENANT}/notes.txt`);
+  await pollForDays(bucket, TENANT, false);
+  expect(bucket.store.keys()).toHaveLength(2);
+  await pollForDays(bucket, TENANT);
+  expect(bucket.store.keys()).toEqual([`${TENANT}/notes.txt`]);
 });
 
 test('uploads and probes are swept after a day, and only those of keys in the layout', async () => {
-  const bucket = new TestBucket();
+  const bucket = await TestBucket.with(C);
   const begin = (key: string) => bucket.store.upload(key, 1).write(Uint8Array.of(1));
   const foreign = ['video.mp4', `${TENANT}/backup/data.parquet`, keyOf(A, 'dump')];
   for (const key of [keyOf(A, 'data.parquet'), `${TENANT}/index.pb.zst`, ...foreign]) await begin(key);
   await bucket.put('tamp-probe-1');
-  expect(await sweepUploads({ ...bucket.worker(), clock: () => bucket.now + 100 * HOUR })).toBe(0);
+  expect(await sweepUploads({ ...bucket.worker(), clock: () => bucket.now + 100 * HOUR })).toEqual([]);
 
   bucket.now += 25 * HOUR;
   await begin(keyOf(B, 'data.parquet'));
-  expect(await sweepUploads(bucket.worker())).toBe(3);
+  expect(await sweepUploads(bucket.worker())).toHaveLength(3);
   expect((await bucket.store.listUploads('')).map(({ key }) => key)).toEqual([...foreign, keyOf(B, 'data.parquet')]);
-  expect(bucket.store.keys()).toEqual([]);
+  expect(bucket.store.keys('tamp-')).toEqual([]);
 });
 
 test('a hundred merges that fail or are cancelled leave no upload open', async () => {

@@ -91,6 +91,8 @@ describe('every span is stored once, and no flag stays', () => {
         // A zombie that dies can leave Kafka's offset behind, until the partition's next cycle.
         if (dies) expect(await rig.builder().drain()).toEqual([]);
         // It can also leave files in the folder of a deleted block, until they are swept.
+        rig.now += 2 * HOUR;
+        await rig.poll();
         rig.now += 25 * HOUR;
         await expectEachOnce(rig, hasWoken ? ['a/0', 'a/1', 'a/2'] : ['a/0', 'a/1']);
       });

@@ -45,7 +45,6 @@ test("a block of Tempo's that an abandoned range was replacing is left free to m
   await rig.builder().drain();
   expect(rig.flags()).toEqual([]);
 
-  await rig.compactAndDelete();
   expect(await rig.indexedSpans()).toEqual(['a/0', 'a/0', 'a/1']);
   expect((await rig.poll())[0].noCompact).toEqual(new Set());
 });

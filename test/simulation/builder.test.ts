@@ -111,8 +111,10 @@ async function playSeed(seed: number, trace: string[]) {
 
   await rig.builder().drain();
   expect(await rig.indexedSpans()).toEqual(sent.toSorted());
-  rig.now += 25 * HOUR;
-  await rig.poll();
+  for (const hours of [2, 25]) {
+    rig.now += hours * HOUR;
+    await rig.poll();
+  }
   expect({ flags: rig.flags(), committed: rig.topic.log.committed }).toEqual({ flags: [], committed: sent.length });
   expect(rig.violations.join()).toBe('');
 }

@@ -1,0 +1,143 @@
+// Brings data back: the sources of a damaged output, and retired blocks whose data is still wanted.
+
+import { randomUUID } from 'node:crypto';
+import type { BlockMeta } from '../block/meta.js';
+import { fromUnixMillis, latest } from '../block/time.js';
+import type { Bucket } from '../bucket/bucket.js';
+import { describeDamage } from '../bucket/condition.js';
+import { decideJob } from '../bucket/decide.js';
+import { discardJob } from '../bucket/discard.js';
+import { retireInputs } from '../bucket/finish.js';
+import { pollTenant, type TenantPoll } from '../bucket/poll.js';
+import { isWithdrawal, type Revival } from '../bucket/revivals.js';
+import { readStoreClock } from '../bucket/store-clock.js';
+import { findSwitch, listSwitches } from '../bucket/switches.js';
+import type { BucketJob } from '../bucket/types.js';
+import { wantedRevivals } from '../bucket/withheld.js';
+import { tenantPolicy } from '../config/settings.js';
+import type { ReviveJob } from '../planning/types.js';
+import { inChunks } from '../support/chunks.js';
+import { mapAll } from '../support/concurrency.js';
+import { logger } from '../support/logger.js';
+import { metrics } from '../support/metrics.js';
+import { copySources, type Copier, type Copy } from './copying.js';
+import { mayChange } from './dependencies.js';
+import { cautiousTimeOf, dueForExpiry } from './due.js';
+
+const MAX_BLOCKS_PER_JOB = 100;
+const REVIVALS_AT_ONCE = 4;
+
+/** The label of the metric. */
+type Cause = 'damaged_output' | 'not_due' | 'put_back';
+
+/** `busy` has the blocks of the jobs that are running or have failed. */
+export async function planReviveJobs(
+  bucket: Bucket,
+  poll: TenantPoll,
+  busy: ReadonlySet<string>,
+): Promise<ReviveJob[]> {
+  const { tenant } = poll;
+  const revivals = (await revivalsOf(bucket, poll)).filter(({ target }) => !busy.has(target.blockID));
+  // A job that fails holds up all of its blocks, and damaged ones are both the likeliest to fail and the most urgent.
+  const batches = [
+    ...revivals.filter(isWithdrawal).map((revival) => [revival]),
+    ...inChunks(
+      revivals.filter((revival) => !isWithdrawal(revival)),
+      MAX_BLOCKS_PER_JOB,
+    ),
+  ];
+  return batches.map((batch) => ({
+    kind: 'revive',
+    tenant,
+    blocks: batch.map(({ target }) => target.blockID),
+    reason: batch.length === 1 ? describeRevival(batch[0]) : `${batch.length} retired blocks hold data that is not due`,
+  }));
+}
+
+/**
+ * An expired block comes back if a retention is stated, and it is not due by the store's clock either. A worker with a
+ * slow clock would otherwise copy, again and again, what the others have rightly expired.
+ */
+async function revivalsOf(bucket: Bucket, poll: TenantPoll): Promise<Revival[]> {
+  const { tenant } = poll;
+  if (!mayChange(bucket, tenant)) return [];
+  const wantedAt = (now: number): Revival[] => wantedRevivals(poll, dueForExpiry(bucket, tenant, now));
+  const isExpired = ({ target }: Revival): boolean => target.record?.retirement?.reason === 'expire';
+  const wanted = wantedAt(cautiousTimeOf(bucket, poll));
+  if (!wanted.some(isExpired)) return wanted;
+  const hasRetention = tenantPolicy(bucket.settings, tenant).retentionMs.value !== null;
+  const notDue = new Set(hasRetention ? wantedAt(await readStoreClock(bucket.store)) : []);
+  return wanted.filter((revival) => !isExpired(revival) || notDue.has(revival));
+}
+
+/** Each block is a job of the commit protocol by itself. Resolves to how many came back. */
+export async function reviveBlocks(bucket: Bucket, copier: Copier, { tenant, blocks }: ReviveJob): Promise<number> {
+  if (findSwitch(await listSwitches(bucket.store), { kind: 'purging', tenant })) return 0;
+  const revivals = await revivalsOf(bucket, await pollTenant(bucket, tenant));
+  const ours = revivals.filter(({ target }) => blocks.includes(target.blockID));
+  const done = await mapAll(ours, REVIVALS_AT_ONCE, (revival) => revive(bucket, copier, tenant, revival));
+  return done.filter(Boolean).length;
+}
+
+async function revive(bucket: Bucket, copier: Copier, tenant: string, revival: Revival): Promise<boolean> {
+  const { copies, clearOf } = await copySources(bucket, copier, tenant, revival.sources);
+  const job = { ...jobOf(bucket, tenant, revival, copies), clearOf };
+  if ((await decideJob(bucket, job)) === 'abort' && (await discardJob(bucket, job)) === 'abort') return false;
+  await retireInputs(bucket, job);
+
+  const fields = {
+    tenant,
+    job: job.id,
+    block: revival.target.blockID,
+    copies: job.outputs.map((each) => each.blockID).join(),
+  };
+  const cause = causeOf(revival);
+  metrics.blocksRevived.inc({ tenant, reason: cause }, job.revived!.sources.length);
+  const lack = revival.isPartial ? '. Not all that it was made from was left, so some of its spans may be missing' : '';
+  logger[cause === 'damaged_output' ? 'error' : 'warn'](
+    fields,
+    `Brought data back: ${describeRevival(revival)}${lack}`,
+  );
+  return true;
+}
+
+function jobOf(bucket: Bucket, tenant: string, revival: Revival, copies: Copy[]): BucketJob {
+  const { target, sources, isPartial, keepUntil } = revival;
+  return {
+    id: randomUUID(),
+    tenant,
+    kind: 'revive',
+    inputs: [target.blockID],
+    outputs: copies.map(({ meta }) => ({ ...meta, replaces: undefined, keepUntil })),
+    revived: {
+      meta: target.record?.meta ?? standInMeta(bucket, revival),
+      marker: target.marker,
+      sources: [...new Set(sources.map(({ block }) => block.blockID))],
+      origins: copies.map(({ origin }) => origin),
+      isPartial,
+    },
+  };
+}
+
+/** For the marker of a block that has lost its meta. What is left of its data must not fall due too early. */
+function standInMeta({ clock }: Bucket, { target, sources, isPartial, madeFrom }: Revival): BlockMeta {
+  const metas = sources.map(({ block }) => block.record!.meta);
+  const endTime = latest([...metas.map((meta) => meta.endTime), ...(isPartial ? [fromUnixMillis(clock())] : [])]);
+  return { ...metas[0], blockID: target.blockID, endTime, size: 0, replaces: madeFrom, shard: undefined };
+}
+
+function causeOf(revival: Revival): Cause {
+  const reason = revival.target.record?.retirement?.reason;
+  if (isWithdrawal(revival)) return 'damaged_output';
+  return reason === 'expire' ? 'not_due' : 'put_back';
+}
+
+function describeRevival(revival: Revival): string {
+  const { target } = revival;
+  const descriptions: Record<Cause, string> = {
+    damaged_output: `is replaced with the blocks that it was made from, because ${describeDamage(target)}`,
+    not_due: 'expired, but is not due under the present retention and time',
+    put_back: 'was put back, and no other block is known to have its data',
+  };
+  return `block ${target.blockID} ${descriptions[causeOf(revival)]}`;
+}
