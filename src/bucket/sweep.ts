@@ -54,7 +54,7 @@ function findOrphans({ clock }: Bucket, { tenant, listing, records, quarantined,
   return [...listing.blocks].filter((each) => isOrphan(...each)).map(([blockID]) => ({ tenantID: tenant, blockID }));
 }
 
-function whySpared({ listing, records }: TenantPoll, { blockID }: BlockAddress): string | undefined {
+export function whySpared({ listing, records }: TenantPoll, { blockID }: BlockAddress): string | undefined {
   if (listing.blocks.get(blockID)!.otherKeys) return 'its folder holds files that no block has';
   for (const [id, record] of records) {
     if (!record.meta.replaces?.includes(blockID)) continue;
