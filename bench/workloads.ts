@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { FolderStore } from '../src/storage/folder-store.js';
 import type { ObjectStore } from '../src/storage/object-store.js';
@@ -58,6 +58,7 @@ export async function prepare(name: string): Promise<Workload> {
     console.error(`Generating ${name}.`);
     const unfinished = `${bucket}.unfinished`;
     rmSync(unfinished, { recursive: true, force: true });
+    mkdirSync(unfinished, { recursive: true });
     await source(new FolderStore(unfinished));
     renameSync(unfinished, bucket);
   }

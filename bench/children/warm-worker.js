@@ -25,7 +25,7 @@ function storeAt(request) {
 
 async function compact({ from, to, blocks }) {
   const [source, store] = [await storeAt(from), await storeAt(to)];
-  const stored = await Promise.all(blocks.map((block) => source.get(blockKey(block, META_FILE))));
+  const stored = await Promise.all(blocks.map((block) => source.get(blockKey(block, META_FILE), Infinity)));
   const inputs = stored.map(({ bytes }) => ({ store: source, meta: parseMeta(bytes) }));
   const options = mergeOptionsFor(loadSettings({}), blocks[0].tenantID);
   const result = await merger.merge({ inputs, output: { store, blockID: randomUUID() }, options });

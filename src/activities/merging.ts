@@ -3,6 +3,7 @@ import { Context } from '@temporalio/activity';
 import { BadBlockError } from '../block/errors.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { withSideBytes } from '../bucket/condition.js';
+import { underCycleSettings } from '../bucket/cycle-settings.js';
 import { deleteUnpublishedBlock } from '../bucket/discard.js';
 import { readInputs } from '../bucket/inputs.js';
 import { quarantineIfLive } from '../bucket/quarantine.js';
@@ -23,7 +24,7 @@ import type { Assigned, MergeHeartbeat, Written } from './types.js';
 /** A merge that reports no progress for this long stops its heartbeat, and so gives the job to another attempt. */
 const STALL_MS = 10 * 60_000;
 /** For the progress bar. Verifying is the rest. */
-const MERGE_SHARE = 0.9;
+const MERGE_SHARE = 0.85;
 
 /**
  * Writes and checks blocks that lack only their meta.json, under fresh ids for each attempt. Null if the job no
@@ -94,12 +95,13 @@ export async function deleteUnpublished(bucket: Bucket, tenantID: string, blockI
 }
 
 async function writeBlocks(
-  bucket: CurrentBucket,
+  ownBucket: CurrentBucket,
   merger: Merger,
   job: Assigned<CompactJob>,
   blockIDs: string[],
   { signal, onProgress }: Required<Pick<MergeControl, 'signal' | 'onProgress'>>,
 ): Promise<Written | null> {
+  const bucket = await underCycleSettings(ownBucket);
   const { store, settings } = bucket;
   const log = logger.child({ tenant: job.tenant, job: job.id });
   const stopped = mayChange(bucket, job.tenant)

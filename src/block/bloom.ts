@@ -19,14 +19,6 @@ function shardBytesFor(bits: number): number {
   return HEADER_BYTES + Math.ceil(bits / 64) * 8;
 }
 
-function shapeOf(shard: Uint8Array): { bits: number; probes: number } | undefined {
-  if (shard.length < HEADER_BYTES) return undefined;
-  const header = new DataView(shard.buffer, shard.byteOffset);
-  const [bits, probes, bitsAgain] = [0, 8, 16].map((offset) => Number(header.getBigUint64(offset)));
-  const isSound = bits > 0 && bits < 2 ** 32 && bits === bitsAgain && probes > 0 && probes <= MAX_PROBES;
-  return isSound && shard.length === shardBytesFor(bits) ? { bits, probes } : undefined;
-}
-
 /** A block's trace-id filter. `shards` are the objects `bloom-0` and on, as stored. */
 export class BloomFilter {
   private constructor(
@@ -49,26 +41,9 @@ export class BloomFilter {
     return new BloomFilter(shards, bits, probes);
   }
 
-  /** Undefined unless the shards are whole and of one shape. */
-  static fromShards(shards: Uint8Array[]): BloomFilter | undefined {
-    const shapes = shards.map(shapeOf);
-    const [first] = shapes;
-    if (!first || shapes.some((shape) => shape?.bits !== first.bits || shape.probes !== first.probes)) return undefined;
-    return new BloomFilter(shards, first.bits, first.probes);
-  }
-
   /** `ids` are one or more, back to back. */
   add(ids: Uint8Array): void {
     for (let first = 0; first * TRACE_ID_BYTES < ids.length; first += BATCH) this.setBits(this.hash(ids, first));
-  }
-
-  /** The position of the first of `ids` that the block certainly does not hold, or -1. */
-  findMissing(ids: Uint8Array): number {
-    for (let first = 0; first * TRACE_ID_BYTES < ids.length; first += BATCH) {
-      const missing = this.findUnset(this.hash(ids, first));
-      if (missing >= 0) return first + missing;
-    }
-    return -1;
   }
 
   /** For each id of a batch: its shard, and then its bit positions. Valid until the next call. */
@@ -97,15 +72,5 @@ export class BloomFilter {
       for (let at = start + 1; at <= start + this.probes; at++)
         shard[byteOf(positions[at])] |= 1 << (positions[at] & 7);
     }
-  }
-
-  private findUnset(positions: Int32Array): number {
-    for (let start = 0, id = 0; start < positions.length; start += this.probes + 1, id++) {
-      const shard = this.shards[positions[start]];
-      for (let at = start + 1; at <= start + this.probes; at++) {
-        if (!(shard[byteOf(positions[at])] & (1 << (positions[at] & 7)))) return id;
-      }
-    }
-    return -1;
   }
 }

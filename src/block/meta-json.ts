@@ -1,7 +1,7 @@
 import type { BlockMeta, DedicatedColumn, Shard } from './meta.js';
 import { isTime } from './time.js';
 
-const MAX_META_BYTES = 1 << 20;
+export const MAX_META_BYTES = 1 << 20;
 const MAX_SHARED = { values: 10_000, length: 4096 };
 const MAX_UINT32 = 0xffff_ffff;
 const BLOCK_ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { BadBlockError } from '../block/errors.js';
 import { blockFolder, blockKey, COMPACTED_META_FILE, META_FILE } from '../block/keys.js';
-import { InvalidMetaError, parseMeta, serializeMeta } from '../block/meta-json.js';
+import { InvalidMetaError, MAX_META_BYTES, parseMeta, serializeMeta } from '../block/meta-json.js';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { THREADS_PER_JOB } from '../merge/budget.js';
@@ -13,8 +14,9 @@ import { mergeOptionsFor } from '../merge/options.js';
 import { requireMergeable } from '../merge/output-meta.js';
 import type { Merger, MergeRequest, MergeResult, StoredBlock, TraceDrop } from '../merge/types.js';
 import { FolderStore } from '../storage/folder-store.js';
+import { ObjectTooLargeError } from '../storage/object-store.js';
 import { messageOf, UsageError } from '../support/errors.js';
-import { formatBytes, formatCount, formatTable, print, printJson } from './output.js';
+import { formatBytes, formatCount, formatTable, type Lines, print, printAside, printJson } from './output.js';
 import { startProgressBar } from './progress-bar.js';
 import { collect, settingsRequest, type TempoFlags } from './settings-options.js';
 
@@ -27,7 +29,7 @@ interface MergeCommandOptions {
 type FolderMerge = MergeRequest & { output: { store: FolderStore } };
 
 /** The share of the progress bar that the merge has; verifying has the rest. */
-const MERGE_SHARE = 0.95;
+const MERGE_SHARE = 0.85;
 /** Less input than this takes about a second. Starting threads and optimising JavaScript would add a third to its CPU. */
 const SHORT_MERGE_BYTES = 64e6;
 
@@ -42,7 +44,7 @@ export function registerMerge(program: Command, tempoFlags: TempoFlags): void {
     .addHelpText('after', '\nExample:\n  tamp merge blocks/single-tenant/*/ --out merged -tamp.merge.memory=256MB')
     .action(async (folders: string[], options: MergeCommandOptions) => {
       const settings = loadSettings(settingsRequest(options, tempoFlags));
-      for (const warning of settings.warnings) process.stderr.write(`warning: ${warning}\n`);
+      for (const warning of settings.warnings) printAside(`warning: ${warning}`);
       const request = await requestFor(folders, options.out, settings);
       const { result, drops } = await mergeAndPublish(request, settings);
       const path = join(request.output.store.url, result.meta.tenantID, result.meta.blockID);
@@ -54,17 +56,17 @@ export function registerMerge(program: Command, tempoFlags: TempoFlags): void {
 
 async function readBlockFolder(folder: string): Promise<StoredBlock> {
   const store = new FolderStore(folder);
-  const stored = await store.get(META_FILE);
-  if (!stored) {
-    const isRetired = await store.head(COMPACTED_META_FILE);
-    const hint = isRetired ? 'It was already compacted or expired.' : 'Name block folders, such as BUCKET/TENANT/*/.';
-    throw new UsageError(`${folder} is not a live block: it has no ${META_FILE}. ${hint}`);
-  }
+  const isFolder = (await stat(folder).catch(() => undefined))?.isDirectory();
   try {
-    return { store, folder: '', meta: parseMeta(stored.bytes) };
+    const stored = isFolder && (await store.get(META_FILE, MAX_META_BYTES));
+    if (stored) return { store, folder: '', meta: parseMeta(stored.bytes) };
   } catch (error) {
-    throw error instanceof InvalidMetaError ? new BadBlockError(folder, `${META_FILE}: ${error.message}`) : error;
+    const isDamaged = error instanceof InvalidMetaError || error instanceof ObjectTooLargeError;
+    throw isDamaged ? new BadBlockError(folder, `${META_FILE}: ${error.message}`) : error;
   }
+  const isRetired = isFolder && (await store.head(COMPACTED_META_FILE));
+  const hint = isRetired ? 'It was already compacted or expired.' : 'Name block folders, such as BUCKET/TENANT/*/.';
+  throw new UsageError(`${folder} is not a live block: it has no ${META_FILE}. ${hint}`);
 }
 
 async function requestFor(folders: string[], out: string, settings: Settings): Promise<FolderMerge> {
@@ -78,6 +80,7 @@ async function requestFor(folders: string[], out: string, settings: Settings): P
   } catch (error) {
     throw new UsageError(messageOf(error));
   }
+  await mkdir(out, { recursive: true });
   const output = { store: new FolderStore(out), blockID: randomUUID() };
   return { inputs, output, options: mergeOptionsFor(settings, inputs[0].meta.tenantID) };
 }
@@ -126,8 +129,8 @@ async function mergeAndPublish(
     const merged = await mergeAndVerify(merger, request, interruption.signal);
     await store.put(blockKey(address, META_FILE), serializeMeta(merged.result.meta));
     for (const { traceID, rootService, spans } of merged.drops) {
-      process.stderr.write(
-        `warning: trace ${traceID} of ${rootService || 'no root service'} lost ${spans} spans to max_bytes_per_trace\n`,
+      printAside(
+        `warning: trace ${traceID} of ${rootService || 'no root service'} lost ${spans} spans to max_bytes_per_trace`,
       );
     }
     return merged;
@@ -143,7 +146,7 @@ async function deleteFolder({ output: { store } }: FolderMerge, folder: string):
   for await (const page of store.list(folder)) await store.delete(page.map((object) => object.key));
 }
 
-function summaryOf({ inputs }: FolderMerge, { counts }: MergeResult, path: string): string {
+function summaryOf({ inputs }: FolderMerge, { counts }: MergeResult, path: string): Lines {
   const rows = [
     ['Blocks', formatCount(inputs.length), '1'],
     ['Size', formatBytes(counts.bytesIn), formatBytes(counts.bytesOut)],
@@ -152,5 +155,5 @@ function summaryOf({ inputs }: FolderMerge, { counts }: MergeResult, path: strin
     ['Duplicate spans', formatCount(counts.duplicateSpans), '0'],
     ...(counts.droppedSpans > 0 ? [['Spans over max_bytes_per_trace', formatCount(counts.droppedSpans), '0']] : []),
   ];
-  return `${formatTable(['', 'Before', 'After'], rows, ['Before', 'After'])}\nWrote ${path}`;
+  return [formatTable(['', 'Before', 'After'], rows, ['Before', 'After']), `Wrote ${path}`];
 }

@@ -11,7 +11,7 @@ import { mapAll } from '../support/concurrency.js';
 import { messageOf, UsageError } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 import { openBucket } from './open-bucket.js';
-import { countOf, EXIT_FAILED, formatBytes, formatTable, print, printJson } from './output.js';
+import { countOf, EXIT_FAILED, formatBytes, formatTable, type Lines, print, printJson } from './output.js';
 import { startProgressBar } from './progress-bar.js';
 import { addSettingsOptions, type SettingsOptions, type TempoFlags } from './settings-options.js';
 
@@ -32,6 +32,8 @@ interface Report {
   /** Not known to be good or bad, since the store failed or the memory budget was too small. */
   unchecked: Finding[];
   skipped: Finding[];
+  /** Odd, but Tempo's own blocks can be so too. */
+  warnings: Finding[];
 }
 
 export function registerVerify(program: Command, tempoFlags: TempoFlags): void {
@@ -44,7 +46,7 @@ export function registerVerify(program: Command, tempoFlags: TempoFlags): void {
     .addHelpText('after', '\nExample:\n  tamp verify --config tempo.yaml --tenant team-a --deep')
     .action(async (blockIDs: string[], options: SettingsOptions & { deep?: boolean }) => {
       const bucket = await openBucket(options, tempoFlags);
-      const report: Report = { checked: 0, bytes: 0, faults: [], unchecked: [], skipped: [] };
+      const report: Report = { checked: 0, bytes: 0, faults: [], unchecked: [], skipped: [], warnings: [] };
       const wanted = blockIDs.map((id) => id.toLowerCase());
       await checkAll(bucket, await findBlocks(bucket, wanted, report), Boolean(options.deep), report);
       if (options.json) printJson(report);
@@ -90,7 +92,8 @@ async function checkOne(
 ): Promise<void> {
   const where = { tenant: meta.tenantID, block: meta.blockID };
   try {
-    await merger.inspect({ store, meta }, { ...mergeOptionsFor(settings, meta.tenantID), deep });
+    const warnings = await merger.inspect({ store, meta }, { ...mergeOptionsFor(settings, meta.tenantID), deep });
+    report.warnings.push(...warnings.map((reason) => ({ ...where, reason })));
   } catch (error) {
     if (!(error instanceof BadBlockError)) throw error;
     const hasGoneMeanwhile = !(await store.head(blockKey(meta, META_FILE)));
@@ -120,12 +123,13 @@ async function checkAll(bucket: Bucket, metas: BlockMeta[], deep: boolean, repor
   }
 }
 
-function formatReport({ checked, bytes, faults, unchecked, skipped }: Report): string {
-  const rows = Object.entries({ fault: faults, 'not checked': unchecked, skipped }).flatMap(([result, findings]) =>
-    findings.map(({ tenant, block, reason }) => [result, tenant, block ?? 'all', reason]).sort(),
+function formatReport({ checked, bytes, faults, unchecked, skipped, warnings }: Report): Lines {
+  const rows = Object.entries({ fault: faults, 'not checked': unchecked, skipped, warning: warnings }).flatMap(
+    ([result, findings]) =>
+      findings.map(({ tenant, block, reason }) => [result, tenant, block ?? 'all', reason]).sort(),
   );
   const verdict = faults.length > 0 ? countOf(faults.length, 'fault') : 'no fault';
   const advice = faults.length > 0 ? ' "tamp quarantine add" keeps a block out of compaction.' : '';
   const summary = `Checked ${countOf(checked, 'block')} (${formatBytes(bytes)}) and found ${verdict}.${advice}`;
-  return rows.length > 0 ? `${formatTable(['Result', 'Tenant', 'Block', 'Reason'], rows)}\n${summary}` : summary;
+  return rows.length > 0 ? [formatTable(['Result', 'Tenant', 'Block', 'Reason'], rows), summary] : summary;
 }

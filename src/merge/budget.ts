@@ -13,6 +13,10 @@ export interface Budget {
   storedRowGroupBytes: number;
   /** The most that a finished row group may take. Only one that is a single huge trace comes near it. */
   finishedBytes: number;
+  /** What verification holds of the inputs' rows. */
+  ledgerBytes: number;
+  /** The bloom filter of a block that is being checked, which is held twice. Nothing is merged meanwhile. */
+  bloomBytes: number;
 }
 
 /** Shares out a job's memory. The rest is for uploads, plans and the runtime itself. */
@@ -21,6 +25,8 @@ export function budgetOf({ memoryBytes, rowGroupBytes }: MergeOptions): Budget {
     arenaBytes: Math.floor(memoryBytes / 6),
     spoolBytes: Math.floor(memoryBytes / 8),
     finishedBytes: Math.floor(memoryBytes / 6),
+    ledgerBytes: Math.floor(memoryBytes / 16),
+    bloomBytes: Math.floor(memoryBytes / 5),
     rowGroupBytes: Math.min(rowGroupBytes, Math.floor(memoryBytes / 16)),
     storedRowGroupBytes: Math.floor(memoryBytes / 32),
   };

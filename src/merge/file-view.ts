@@ -18,6 +18,20 @@ export function readInPlace(descriptor: number): DataFile {
   return { prefetch() {}, load: async () => ({ descriptor }), releaseBefore() {} };
 }
 
+/** Two handles on one file. Bytes are let go once both have released them. */
+export function shareFile(file: DataFile): [DataFile, DataFile] {
+  const released = [0, 0];
+  const handle = (reader: number): DataFile => ({
+    prefetch: (start, end) => file.prefetch(start, end),
+    load: (start, end) => file.load(start, end),
+    releaseBefore(offset) {
+      released[reader] = offset;
+      file.releaseBefore(Math.min(...released));
+    },
+  });
+  return [handle(0), handle(1)];
+}
+
 export function readerOf(view: FileView): ByteSource {
   if ('slots' in view) return spoolReaderOf(view);
   return { read: (offset, target) => readFully(view.descriptor, target, offset) };

@@ -1,10 +1,13 @@
+import { BadBlockError } from '../block/errors.js';
 import { countIncomplete, PARENT_NUMBER_COLUMN } from '../block/incomplete-traces.js';
 import type { Layout } from '../block/layout.js';
-import { formatTraceId, traceIdAt } from '../block/trace-ids.js';
+import { formatTraceId, lastTraceId, traceIdAt } from '../block/trace-ids.js';
 import { MAX_ROW_GROUPS } from '../parquet/footer-reader.js';
 import { inBackground, settleAll } from '../support/settle.js';
+import { type AuditedFile, InputAudit } from './audit/input-audit.js';
+import { shareFile } from './file-view.js';
 import type { Job } from './job.js';
-import { type OpenBlock, openBlock } from './open-block.js';
+import { type OpenBlock, openForAudit } from './open-block.js';
 import { requireMergeable } from './output-meta.js';
 import { OutputSet } from './output-set.js';
 import { discardColumns } from './row-group.js';
@@ -17,6 +20,7 @@ import {
   type MergeResult,
   type SplitRequest,
   type SplitResult,
+  type StoredBlock,
 } from './types.js';
 
 function sumOf<T>(items: T[], valueOf: (item: T) => number): number {
@@ -41,6 +45,7 @@ class Merge {
     private readonly job: Job,
     private readonly request: SplitRequest,
     blocks: OpenBlock[],
+    private readonly audit: InputAudit,
     private readonly control: MergeControl,
   ) {
     this.layout = sharedLayoutOf(blocks);
@@ -63,20 +68,21 @@ class Merge {
     const outputSet = new OutputSet(this.job, this.request, this.layout, this.counts);
     try {
       await this.writeRowGroups(outputSet);
+      const expectation = await this.audit.finish();
       const outputs = await outputSet.finish(() => this.control.onProgress?.(1));
       const tracesOut = sumOf(outputs, ({ meta }) => meta.totalObjects);
       const [spansOut, bytesOut] = [sumOf(outputs, ({ spans }) => spans), sumOf(outputs, ({ meta }) => meta.size)];
       const droppedSpans = this.counts.droppedSpans + outputSet.removedSpans;
-      return { outputs, counts: { ...this.counts, tracesOut, spansOut, droppedSpans, bytesOut } };
+      return { outputs, counts: { ...this.counts, tracesOut, spansOut, droppedSpans, bytesOut }, expectation };
     } catch (error) {
       await outputSet.abort();
       throw error;
     }
   }
 
-  /** Each row group is uploaded while the next is made. */
+  /** Each row group is uploaded, and its inputs are read again for verification, while the next is made. */
   private async writeRowGroups(outputs: OutputSet): Promise<void> {
-    let uploading = Promise.resolve();
+    let [uploading, auditing] = [Promise.resolve(), Promise.resolve()];
     try {
       for (let made = 0; !this.rowGroups.isDone; made++) {
         if (made === MAX_ROW_GROUPS) {
@@ -90,11 +96,20 @@ class Merge {
         uploading = inBackground(
           outputs.addRowGroup(group.selection.shards, group.columns).finally(() => discardColumns(group.columns)),
         );
+        await auditing;
+        auditing = inBackground(this.auditInputsOf(group));
       }
       await uploading;
+      await auditing;
     } finally {
-      await Promise.allSettled([uploading]);
+      await Promise.allSettled([uploading, auditing]);
     }
+  }
+
+  private auditInputsOf({ selection, plan }: OutputRowGroup): Promise<void> {
+    const lastIds = selection.shards.map(({ ids }) => formatTraceId(lastTraceId(ids))).sort();
+    const claims = plan.drops.map(({ row, spans }) => [formatTraceId(traceIdAt(selection.ids, row)), spans] as const);
+    return this.audit.advance(lastIds.at(-1)!, new Map(claims));
   }
 
   private account({ selection, plan }: OutputRowGroup): void {
@@ -102,22 +117,41 @@ class Merge {
     this.counts.duplicateSpans += plan.duplicateSpans;
     const parentNumbers = plan.derived[PARENT_NUMBER_COLUMN];
     if (parentNumbers) this.control.onIncomplete?.(countIncomplete(parentNumbers));
-    for (const { row, rootService, spans } of plan.drops) {
+    for (const { row, rootService, spans: dropped } of plan.drops) {
+      const spans = dropped.length;
       this.counts.droppedSpans += spans;
-      this.control.onDrop?.({ traceID: formatTraceId(traceIdAt(selection.ids, row)), rootService, spans });
+      if (spans > 0)
+        this.control.onDrop?.({ traceID: formatTraceId(traceIdAt(selection.ids, row)), rootService, spans });
     }
   }
+}
+
+/**
+ * A file with fewer traces than its meta states has lost some, and must stay until someone has looked at it. One with
+ * more is only miscounted: all its traces are merged, and the output's count is right.
+ */
+async function openInput(job: Job, input: StoredBlock, prefetchBytes: number): Promise<[OpenBlock, AuditedFile]> {
+  const { opened, audited } = await openForAudit(job, input, prefetchBytes);
+  const { blockID, totalObjects } = input.meta;
+  if (opened.rows < totalObjects)
+    throw new BadBlockError(blockID, `it holds ${opened.rows} traces, but its meta says ${totalObjects}`);
+  const [forMerge, forAudit] = shareFile(opened.data);
+  return [
+    { ...opened, data: forMerge },
+    { ...audited, data: forAudit },
+  ];
 }
 
 export async function splitBlocks(job: Job, request: SplitRequest, control: MergeControl): Promise<SplitResult> {
   requireMergeable(request.inputs.map((input) => input.meta));
   const prefetchBytes = job.budget.rowGroupBytes / request.inputs.length;
-  const blocks = await settleAll(request.inputs.map((input) => openBlock(job, input, prefetchBytes)));
-  return new Merge(job, request, blocks, control).run();
+  const inputs = await settleAll(request.inputs.map((input) => openInput(job, input, prefetchBytes)));
+  const [blocks, files] = [inputs.map(([block]) => block), inputs.map(([, file]) => file)];
+  return new Merge(job, request, blocks, new InputAudit(job, files, request), control).run();
 }
 
 export async function mergeBlocks(job: Job, request: MergeRequest, control: MergeControl): Promise<MergeResult> {
   const { store, blockID } = request.output;
-  const { outputs, counts } = await splitBlocks(job, { ...request, output: { store, blockIDs: [blockID] } }, control);
-  return { meta: outputs[0].meta, counts };
+  const { outputs, ...rest } = await splitBlocks(job, { ...request, output: { store, blockIDs: [blockID] } }, control);
+  return { meta: outputs[0].meta, ...rest };
 }

@@ -8,7 +8,7 @@ import { Spool } from './spool.js';
 import { SEGMENT_BYTES } from './spool-view.js';
 import { TaskPerformer } from './thread/tasks.js';
 import { type MergeControl, type MergeOptions, type Merger, MergeRefusedError } from './types.js';
-import { checkBlock, verifyOutputs } from './verify.js';
+import { checkBlock, readBack, verifyOutputs } from './verify.js';
 
 export interface MergerParts {
   runTask: TaskRunner;
@@ -48,12 +48,17 @@ export function createMerger({ runTask, scratchDir, close }: MergerParts): Merge
   }
 
   const verifySplit: Merger['verifySplit'] = (store, result, options, control = {}) =>
-    withJob(options, control, (job) => verifyOutputs(job, store, result, control));
+    withJob(options, control, (job) => verifyOutputs(job, store, result, options, control));
 
   return {
     merge: (request, control = {}) => withJob(request.options, control, (job) => mergeBlocks(job, request, control)),
-    verify: (store, { meta, counts }, options, control) =>
-      verifySplit(store, { outputs: [{ shard: 0, meta, spans: counts.spansOut }], counts }, options, control),
+    verify: (store, { meta, counts, expectation }, options, control) =>
+      verifySplit(
+        store,
+        { outputs: [{ shard: 0, meta, spans: counts.spansOut }], counts, expectation },
+        options,
+        control,
+      ),
     split: (request, control = {}) => withJob(request.options, control, (job) => splitBlocks(job, request, control)),
     verifySplit,
     redact: ({ input, output: { store, blockID }, traceIDs, options }, control = {}) => {
@@ -62,6 +67,8 @@ export function createMerger({ runTask, scratchDir, close }: MergerParts): Merge
     },
     findTraces: (block, traceIDs, options, control = {}) =>
       withJob(options, control, (job) => findTraces(job, block, traceIDs, control)),
+    readBack: (block, options, onRows, control = {}) =>
+      withJob(options, control, (job) => readBack(job, block, options, onRows, control)),
     inspect: (block, options, control = {}) =>
       withJob(options, control, (job) => checkBlock(job, block, options, control)),
     close,

@@ -12,6 +12,7 @@ import {
   TRAILER_BYTES,
 } from '../parquet/footer-reader.js';
 import { ObjectNotFoundError, ObjectTooShortError } from '../storage/object-store.js';
+import type { AuditedFile } from './audit/input-audit.js';
 import { type DataFile, readInPlace } from './file-view.js';
 import type { Job } from './job.js';
 import { type Fetch, SpooledFile } from './spool.js';
@@ -31,7 +32,7 @@ function dataKeyOf({ meta, folder = blockFolder(meta) }: StoredBlock): string {
   return folder + DATA_FILE;
 }
 
-function fetcherOf(block: StoredBlock): Fetch {
+export function fetcherOf(block: StoredBlock): Fetch {
   const { store, meta } = block;
   return async (offset, target, signal) => {
     try {
@@ -57,7 +58,7 @@ export function badData(meta: BlockMeta, error: MalformedError): BadBlockError {
   return new BadBlockError(meta.blockID, `${DATA_FILE}: ${error.message}`);
 }
 
-async function loadFooter(job: Job, meta: BlockMeta, fetch: Fetch): Promise<Footer> {
+async function loadFooter(job: Job, meta: BlockMeta, fetch: Fetch): Promise<Footer & { bytes: Uint8Array }> {
   async function fetchTail(footerBytes: number): Promise<Uint8Array<ArrayBuffer>> {
     if (footerBytes > MAX_FOOTER_BYTES)
       throw new MalformedError(`its footer is above the limit of ${MAX_FOOTER_BYTES} bytes`);
@@ -74,7 +75,8 @@ async function loadFooter(job: Job, meta: BlockMeta, fetch: Fetch): Promise<Foot
   if (storedBytes !== footerBytes) {
     throw new MalformedError(`its footer has ${storedBytes} bytes, but its meta says ${footerBytes}`);
   }
-  return job.run('readFooter', { footer: tail.subarray(0, footerBytes), dataEnd: meta.size - tail.length });
+  const bytes = tail.subarray(0, footerBytes);
+  return { ...(await job.run('readFooter', { footer: bytes, dataEnd: meta.size - tail.length })), bytes };
 }
 
 function layoutOfFile({ format, dedicatedColumns, blockID }: BlockMeta, footer: Footer): Layout {
@@ -88,8 +90,7 @@ function layoutOfFile({ format, dedicatedColumns, blockID }: BlockMeta, footer: 
   throw new MalformedError(`its schema is not ${format} with the dedicated columns of its meta: ${difference}`);
 }
 
-/** The first `prefetchBytes` of the data are fetched while the footer is. */
-export function openBlock(job: Job, block: StoredBlock, prefetchBytes: number): Promise<OpenBlock> {
+function open(job: Job, block: StoredBlock, prefetchBytes: number): Promise<{ opened: OpenBlock; footer: Uint8Array }> {
   const { meta } = block;
   return blaming(meta, async () => {
     const fetch = fetcherOf(block);
@@ -99,8 +100,25 @@ export function openBlock(job: Job, block: StoredBlock, prefetchBytes: number): 
     data.prefetch(0, prefetchBytes);
     const footer = await loading;
     const rowGroups = footer.rowGroups.filter((group) => group.rows > 0);
-    return { meta, layout: layoutOfFile(meta, footer), rows: footer.rows, rowGroups, data };
+    const opened = { meta, layout: layoutOfFile(meta, footer), rows: footer.rows, rowGroups, data };
+    return { opened, footer: footer.bytes };
   });
+}
+
+/** The first `prefetchBytes` of the data are fetched while the footer is. */
+export async function openBlock(job: Job, block: StoredBlock, prefetchBytes: number): Promise<OpenBlock> {
+  return (await open(job, block, prefetchBytes)).opened;
+}
+
+/** Like `openBlock`, and verification reads the same footer for itself. Both have the same handle on the data. */
+export async function openForAudit(
+  job: Job,
+  block: StoredBlock,
+  prefetchBytes: number,
+): Promise<{ opened: OpenBlock; audited: AuditedFile }> {
+  const { opened, footer } = await open(job, block, prefetchBytes);
+  const stored = await blaming(block.meta, () => job.run('readStoredFile', footer));
+  return { opened, audited: { ...stored, meta: block.meta, data: opened.data } };
 }
 
 /** The ids of a row group, checked to be of the right length but not yet for their order. */

@@ -2,6 +2,7 @@ import type { BlockSink } from '../block/block-writer.js';
 import type { IncompleteTraces } from '../block/incomplete-traces.js';
 import type { BlockMeta } from '../block/meta.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import type { Expectation } from './audit/expectation.js';
 
 export interface MergeOptions {
   compression: 'zstd' | 'snappy';
@@ -74,11 +75,11 @@ export interface MergeCounts {
   bytesOut: number;
 }
 
-/** Small and plain, so that it can pass through workflow history. */
 export interface MergeResult {
   /** Every file of the block is in the store except meta.json. */
   meta: BlockMeta;
   counts: MergeCounts;
+  expectation: Expectation;
 }
 
 export interface ShardOutput {
@@ -91,12 +92,16 @@ export interface SplitResult {
   /** A shard without traces has no block. */
   outputs: ShardOutput[];
   counts: MergeCounts;
+  expectation: Expectation;
 }
+
+/** Gets some rows' trace ids, back to back, and their digests, which kernels/audit/digest.ts defines. */
+export type OnRows = (ids: Uint8Array, digests: Uint32Array) => void;
 
 export interface Merger {
   /** On failure it leaves no upload open. Files that it had finished stay for the caller to delete. */
   merge(request: MergeRequest, control?: MergeControl): Promise<MergeResult>;
-  /** Reads an output back from the store, and throws `BadBlockError` unless it is what `result` says. */
+  /** Reads an output back from the store, and throws `BadBlockError` unless it holds the values of its inputs. */
   verify(store: ObjectStore, result: MergeResult, options: MergeOptions, control?: MergeControl): Promise<void>;
   /** Like `merge` and `verify`. Each input is read and decoded once, whatever the number of shards. */
   split(request: SplitRequest, control?: MergeControl): Promise<SplitResult>;
@@ -105,8 +110,15 @@ export interface Merger {
   redact(request: RedactRequest, control?: MergeControl): Promise<SplitResult>;
   /** Those of the traces, given as 32 lower-case hex digits, that the block holds. */
   findTraces(block: StoredBlock, traceIDs: string[], options: MergeOptions, control?: MergeControl): Promise<string[]>;
-  /** Throws `BadBlockError` unless a block, whoever wrote it, is whole. It writes nothing. */
-  inspect(block: StoredBlock, options: CheckOptions, control?: MergeControl): Promise<void>;
+  /** Checks all that needs no inputs of a block that Tamp has just written, and passes on its rows in order. */
+  readBack(
+    block: StoredBlock,
+    options: MergeOptions,
+    onRows: OnRows,
+    control?: MergeControl,
+  ): Promise<{ spans: number }>;
+  /** Throws `BadBlockError` unless a block, whoever wrote it, is whole. It writes nothing, and returns warnings. */
+  inspect(block: StoredBlock, options: CheckOptions, control?: MergeControl): Promise<string[]>;
   close(): Promise<void>;
 }
 

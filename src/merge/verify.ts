@@ -1,168 +1,155 @@
-import pLimit from 'p-limit';
-import type { BlockSink } from '../block/block-writer.js';
-import { BloomFilter, MAX_BLOOM_SHARDS } from '../block/bloom.js';
 import { BadBlockError } from '../block/errors.js';
-import { blockKey, bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from '../block/keys.js';
-import { indexAgrees } from '../block/row-group-index.js';
-import { areAscending, formatTraceId, lastTraceId, traceIdAt } from '../block/trace-ids.js';
-import type { RowGroup } from '../parquet/footer-reader.js';
+import type { BlockMeta } from '../block/meta.js';
+import { fromUnixNanos, toUnixNanos } from '../block/time.js';
+import { formatTraceId, traceIdAt } from '../block/trace-ids.js';
 import type { ObjectStore } from '../storage/object-store.js';
-import { inBackground } from '../support/settle.js';
+import { BlockCheck } from './audit/block-check.js';
+import {
+  type Chain,
+  combinedRowsOf,
+  type Expectation,
+  type ExpectedBlock,
+  extendChain,
+  ROWS_IN_A_LINK,
+} from './audit/expectation.js';
+import type { CheckedRows } from './audit/stored-rows.js';
 import type { Job } from './job.js';
-import { mergeBlocks } from './merge.js';
-import { blaming, loadTraceIds, type OpenBlock, openBlock } from './open-block.js';
-import type { CheckOptions, MergeControl, SplitResult, StoredBlock } from './types.js';
+import type { CheckOptions, MergeControl, MergeOptions, OnRows, SplitResult, StoredBlock } from './types.js';
 
-const GETS_AT_ONCE = 16;
-/** What Tempo takes a count of zero to mean. */
-const DEFAULT_BLOOM_SHARDS = 10;
+const NANOS_PER_SECOND = 1_000_000_000n;
 
-export async function loadBloomFilter({ store, meta }: StoredBlock): Promise<BloomFilter> {
-  const count = meta.bloomShards || DEFAULT_BLOOM_SHARDS;
-  if (count > MAX_BLOOM_SHARDS)
-    throw new BadBlockError(meta.blockID, `it has more than ${MAX_BLOOM_SHARDS} bloom shards`);
-  const files = Array.from({ length: count }, (_, shard) => bloomFile(shard));
-  const shards = await pLimit(GETS_AT_ONCE).map(files, async (file) => {
-    const shard = await store.get(blockKey(meta, file));
-    if (!shard) throw new BadBlockError(meta.blockID, `${file} is missing`);
-    return shard.bytes;
-  });
-  const filter = BloomFilter.fromShards(shards);
-  if (!filter) throw new BadBlockError(meta.blockID, 'a bloom shard is cut short or damaged');
-  return filter;
+/** Retention goes by a block's end, and searches by both its times. Returns the first key that is wrong. */
+function wrongKeyOf(meta: BlockMeta, inputs: BlockMeta[]): string | undefined {
+  const isSame = (key: keyof BlockMeta, other: BlockMeta): boolean =>
+    JSON.stringify(meta[key]) === JSON.stringify(other[key]);
+  const offsetsOf = (key: 'startTime' | 'endTime'): bigint[] =>
+    inputs.map((input) => toUnixNanos(input[key]) - toUnixNanos(meta[key]));
+  const [starts, ends] = [offsetsOf('startTime'), offsetsOf('endTime')];
+  const isOfOneShard = inputs.every(
+    (input) => input.shard?.index === inputs[0].shard?.index && input.shard?.count === inputs[0].shard?.count,
+  );
+  const areRight = {
+    startTime: starts.includes(0n) && starts.every((offset) => offset >= 0n),
+    endTime: ends.includes(0n) && ends.every((offset) => offset <= 0n),
+    compactionLevel: meta.compactionLevel === 1 + Math.max(...inputs.map((input) => input.compactionLevel)),
+    shard: isOfOneShard ? isSame('shard', inputs[0]) : !meta.shard,
+  };
+  const inherited = (['format', 'tenantID', 'dedicatedColumns', 'replicationFactor'] as const).find(
+    (key) => !isSame(key, inputs[0]),
+  );
+  return inherited ?? Object.entries(areRight).find(([, isRight]) => !isRight)?.[0];
 }
 
-function checkCounts({ meta, rows, rowGroups }: OpenBlock, storedBytes: number | undefined): void {
-  const fault = (reason: string): BadBlockError => new BadBlockError(meta.blockID, reason);
-  if (storedBytes !== meta.size) throw fault(`${DATA_FILE} has ${storedBytes} bytes, but its meta says ${meta.size}`);
-  if (rows !== meta.totalObjects) throw fault(`it holds ${rows} traces, but its meta says ${meta.totalObjects}`);
-  // Tempo's own count can be one too high, which does no harm.
-  if (meta.totalRecords !== rowGroups.length && meta.totalRecords !== rowGroups.length + 1) {
-    throw fault(`it has ${rowGroups.length} row groups, but its meta says ${meta.totalRecords}`);
-  }
+/** Throws as soon as a link of the rows' chain is not the expected one. */
+function comparingWith(expected: ExpectedBlock): (rows: CheckedRows) => void {
+  const found: Chain = { rows: 0, links: [] };
+  let firstOfLink = '';
+  return ({ ids, digests }) => {
+    for (let row = 0; row < digests.length; row++) {
+      if (found.rows % ROWS_IN_A_LINK === 0) firstOfLink = formatTraceId(traceIdAt(ids, row));
+      extendChain(found, digests[row]);
+      const isLinkEnd = found.rows % ROWS_IN_A_LINK === 0 || found.rows === expected.rows;
+      if (isLinkEnd && found.links.at(-1) !== expected.links[found.links.length - 1]) {
+        const traces = `${firstOfLink} to ${formatTraceId(traceIdAt(ids, row))}`;
+        throw new BadBlockError(expected.blockID, `its traces from ${traces} do not hold the values of its inputs`);
+      }
+    }
+  };
 }
 
-function checkTraceIds(blockID: string, ids: Uint8Array, previous: Uint8Array | undefined, bloom: BloomFilter): void {
-  if (!areAscending(ids, previous)) throw new BadBlockError(blockID, 'its trace ids are not unique and ascending');
-  const missing = bloom.findMissing(ids);
-  if (missing >= 0)
-    throw new BadBlockError(blockID, `its bloom filter lacks trace ${formatTraceId(traceIdAt(ids, missing))}`);
-}
-
-/** The files of a block that are small enough to read whole, found to agree with its meta. */
-interface Outline {
-  block: OpenBlock;
-  bloom: BloomFilter;
-  /** Tempo does without one. */
-  index: Uint8Array | undefined;
-}
-
-async function checkOutline(job: Job, stored: StoredBlock, prefetchBytes: number): Promise<Outline> {
-  const { store, meta } = stored;
-  const bloom = inBackground(loadBloomFilter(stored));
-  const index = inBackground(store.get(blockKey(meta, ROW_GROUP_INDEX_FILE)));
-  const dataInfo = inBackground(store.head(blockKey(meta, DATA_FILE)));
-  const block = await openBlock(job, stored, prefetchBytes);
-  checkCounts(block, (await dataInfo)?.size);
-  return { block, bloom: await bloom, index: (await index)?.bytes };
-}
-
-function readAheadOf(job: Job): number {
-  return job.budget.spoolBytes * 0.6;
-}
-
-interface CheckedRowGroup {
-  ids: Uint8Array;
-  spans: number;
-}
-
-async function checkRowGroup(job: Job, block: OpenBlock, rowGroup: RowGroup): Promise<CheckedRowGroup> {
-  const { meta, data, layout } = block;
-  const view = await data.load(rowGroup.start, rowGroup.end);
-  const [ids, { spans }] = await Promise.all([
-    loadTraceIds(job, block, rowGroup),
-    blaming(meta, () => job.run('checkRowGroup', { schema: layout.key, rowGroup, view })),
-  ]);
-  return { ids, spans };
-}
-
-/**
- * Reads all the data: the checksum of every page, and the trace ids against the bloom filter and the index. Two row
- * groups are checked at a time if both fit in memory.
- */
-async function checkPages(
+/** Returns the number of spans. */
+async function verifyOutput(
   job: Job,
-  { block, bloom, index }: Outline,
+  block: StoredBlock,
+  { expected, inputs }: { expected: ExpectedBlock; inputs: BlockMeta[] },
+  options: MergeOptions,
   control: MergeControl,
-): Promise<{ spans: number }> {
-  const { meta, data, rowGroups } = block;
-  const lastIds: Uint8Array[] = [];
-  let spans = 0;
-  let ahead: Promise<CheckedRowGroup> | undefined;
-  for (const [number, rowGroup] of rowGroups.entries()) {
-    const readAheadEnd = Math.max(rowGroup.end, rowGroup.start + readAheadOf(job));
-    data.prefetch(rowGroup.start, readAheadEnd);
-    const [current, next] = [ahead ?? checkRowGroup(job, block, rowGroup), rowGroups.at(number + 1)];
-    ahead = next && next.end <= readAheadEnd ? inBackground(checkRowGroup(job, block, next)) : undefined;
-    const checked = await current;
-    checkTraceIds(meta.blockID, checked.ids, lastIds.at(-1), bloom);
-    lastIds.push(lastTraceId(checked.ids));
-    spans += checked.spans;
-    data.releaseBefore(rowGroup.end);
-    control.onProgress?.(lastIds.length / rowGroups.length);
-  }
-  data.releaseBefore(Infinity);
-  if (index && !indexAgrees(index, lastIds)) {
-    throw new BadBlockError(meta.blockID, `its ${ROW_GROUP_INDEX_FILE} does not match its row groups`);
-  }
-  return { spans };
+): Promise<number> {
+  const { blockID, totalObjects } = block.meta;
+  const wrongKey = blockID === expected.blockID ? wrongKeyOf(block.meta, inputs) : 'blockID';
+  if (wrongKey) throw new BadBlockError(blockID, `the ${wrongKey} of its meta does not follow from its inputs`);
+  const check = await BlockCheck.open(job, block, options, true);
+  if (totalObjects !== expected.rows)
+    throw new BadBlockError(blockID, `it holds ${totalObjects} traces, but its inputs have ${expected.rows} for it`);
+  const combinedRows = (firstRow: number, count: number): number[] => combinedRowsOf(expected, firstRow, count);
+  return check.readAll({ isFresh: true, combinedRows, onRows: comparingWith(expected) }, control);
 }
 
-/** Each output must hold the spans that were written to it, and together they must account for every span read. */
+function requireEveryShard({ blocks }: Expectation, { outputs }: SplitResult): void {
+  blocks.forEach(({ blockID, rows }, shard) => {
+    const written = outputs.filter((output) => output.shard === shard).length;
+    if (written > 1 || (written === 0 && rows > 0))
+      throw new BadBlockError(blockID, `it was written ${written} times, and its inputs have ${rows} traces for it`);
+  });
+}
+
+/** The outputs must be what the inputs call for, and every figure of the merge must be true. */
 export async function verifyOutputs(
   job: Job,
   store: ObjectStore,
-  { outputs, counts }: SplitResult,
+  result: SplitResult,
+  options: MergeOptions,
   control: MergeControl,
 ): Promise<void> {
-  let spansFound = 0;
-  for (const [done, { meta, spans: spansWritten }] of outputs.entries()) {
-    const outline = await checkOutline(job, { store, meta }, readAheadOf(job));
-    if (!outline.index) throw new BadBlockError(meta.blockID, `its ${ROW_GROUP_INDEX_FILE} is missing`);
-    const { spans } = await checkPages(job, outline, {
-      onProgress: (share) => control.onProgress?.((done + share) / outputs.length),
-    });
-    if (spans !== spansWritten)
-      throw new BadBlockError(meta.blockID, `it holds ${spans} spans, but ${spansWritten} were written`);
-    spansFound += spans;
+  const { outputs, counts, expectation } = result;
+  requireEveryShard(expectation, result);
+  const found = { ...expectation.counts, tracesOut: 0, spansOut: 0 };
+  for (const [done, { shard, meta, spans: stated }] of outputs.entries()) {
+    const basis = { expected: expectation.blocks[shard], inputs: expectation.inputs };
+    const onProgress = (share: number): void => control.onProgress?.((done + share) / outputs.length);
+    const spans = await verifyOutput(job, { store, meta }, basis, options, { onProgress });
+    if (spans !== stated) throw new BadBlockError(meta.blockID, `it holds ${spans} spans, but ${stated} were written`);
+    found.tracesOut += meta.totalObjects;
+    found.spansOut += spans;
   }
-  const { spansIn, duplicateSpans, droppedSpans } = counts;
-  if (spansFound + duplicateSpans + droppedSpans !== spansIn) {
-    throw new BadBlockError(
-      outputs[0]?.meta.blockID ?? '(none)',
-      `${spansFound} spans came out, but ${spansIn} went in, less ${duplicateSpans} duplicates and ${droppedSpans} drops`,
-    );
+  for (const [name, count] of Object.entries(found)) {
+    const stated = counts[name as keyof typeof found];
+    if (stated !== count)
+      throw new BadBlockError(
+        expectation.blocks[0].blockID,
+        `the merge gives ${name} as ${stated}, but it is ${count}`,
+      );
   }
 }
 
-const NOWHERE: BlockSink = {
-  put: async () => '',
-  upload: () => ({ write: async () => {}, finish: async () => {}, abort: async () => {} }),
-};
+export async function readBack(
+  job: Job,
+  block: StoredBlock,
+  options: MergeOptions,
+  onRows: OnRows,
+  control: MergeControl,
+): Promise<{ spans: number }> {
+  const check = await BlockCheck.open(job, block, options, true);
+  requireOrderedTimes(block.meta);
+  return { spans: await check.readAll({ isFresh: true, onRows: ({ ids, digests }) => onRows(ids, digests) }, control) };
+}
 
+function requireOrderedTimes({ blockID, startTime, endTime }: BlockMeta): void {
+  if (toUnixNanos(startTime) > toUnixNanos(endTime)) throw new BadBlockError(blockID, 'its meta ends before it starts');
+}
+
+/** Returns warnings. Tempo itself cuts a block's times short where spans lie far from the time of their arrival. */
 export async function checkBlock(
   job: Job,
   block: StoredBlock,
   { deep, ...options }: CheckOptions,
   control: MergeControl,
-): Promise<void> {
-  const outline = await checkOutline(job, block, 0);
-  if (!deep) return;
-  await checkPages(job, outline, {});
-  // Merging a block with nothing decodes every value, in bounded memory, and shows that it can be merged.
-  await mergeBlocks(
-    job,
-    { inputs: [block], output: { store: NOWHERE, blockID: block.meta.blockID }, options },
-    control,
-  );
+): Promise<string[]> {
+  const check = await BlockCheck.open(job, block, options, deep);
+  if (!deep) return [];
+  requireOrderedTimes(block.meta);
+  // Tempo 2.x gives a block's times in whole seconds.
+  const limit = toUnixNanos(block.meta.endTime) + NANOS_PER_SECOND;
+  const late = { traces: 0, lastEnd: 0n };
+  const onRows = ({ ends }: CheckedRows): void => {
+    for (const end of ends!) {
+      if (end > limit) late.traces++;
+      if (end > late.lastEnd) late.lastEnd = end;
+    }
+  };
+  await check.readAll({ isFresh: false, onRows }, control);
+  if (late.traces === 0) return [];
+  return [
+    `its meta ends at ${block.meta.endTime}, before ${late.traces} of its traces; the last ends at ${fromUnixNanos(late.lastEnd)}`,
+  ];
 }

@@ -1,5 +1,5 @@
 import { OutOfRoomError } from './errors.js';
-import { type Address, instantiateKernels, type Kernels } from './kernels.js';
+import { type Address, instantiateKernels, type Kernels, type Memory } from './kernels.js';
 
 /** Addresses must stay positive as 32-bit numbers. */
 const MAX_ARENA_BYTES = 2 ** 31 - 65536;
@@ -19,14 +19,16 @@ function padded(bytes: number): number {
  */
 export class Arena {
   readonly kernels: Kernels;
+  readonly memory: Memory;
   readonly bytes: Uint8Array;
   readonly words: Int32Array;
   private bottom = FIRST_ADDRESS;
   private top: Address;
 
   constructor(readonly size: number) {
-    const { kernels, buffer } = instantiateKernels(Math.min(size, MAX_ARENA_BYTES));
+    const { kernels, buffer, memory } = instantiateKernels(Math.min(size, MAX_ARENA_BYTES));
     this.kernels = kernels;
+    this.memory = memory;
     this.bytes = new Uint8Array(buffer);
     this.words = new Int32Array(buffer);
     this.top = buffer.byteLength;

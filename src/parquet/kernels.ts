@@ -117,22 +117,35 @@ const PAGE_BYTES = 65536;
 /** This path holds from src/ as well as from dist/. */
 const BUILT_KERNELS = new URL('../../dist/parquet/kernels.wasm', import.meta.url);
 
-const compiled = new Map<URL, object>();
+const compiled = new Map<string, object>();
+
+/** A WebAssembly memory. */
+export interface Memory {
+  buffer: ArrayBuffer;
+}
+
+function instanceOf(file: URL, memory: Memory, imports = {}): unknown {
+  if (!compiled.has(file.href)) compiled.set(file.href, new WebAssembly.Module(readFileSync(file)));
+  return new WebAssembly.Instance(compiled.get(file.href)!, { env: { memory }, ...imports }).exports;
+}
 
 /** The memory never grows, so views of it stay valid. Pages that are never touched cost nothing. */
 export function instantiate<Exports>(
   file: URL,
   bytes: number,
   imports = {},
-): { exports: Exports; buffer: ArrayBuffer } {
-  if (!compiled.has(file)) compiled.set(file, new WebAssembly.Module(readFileSync(file)));
+): { exports: Exports; buffer: ArrayBuffer; memory: Memory } {
   const pages = Math.ceil(bytes / PAGE_BYTES);
   const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
-  const { exports } = new WebAssembly.Instance(compiled.get(file)!, { env: { memory }, ...imports });
-  return { exports: exports as Exports, buffer: memory.buffer };
+  return { exports: instanceOf(file, memory, imports) as Exports, buffer: memory.buffer, memory };
 }
 
-export function instantiateKernels(bytes: number): { kernels: Kernels; buffer: ArrayBuffer } {
-  const { exports, buffer } = instantiate<Kernels>(BUILT_KERNELS, bytes);
-  return { kernels: exports, buffer };
+export function instantiateKernels(bytes: number): { kernels: Kernels; buffer: ArrayBuffer; memory: Memory } {
+  const { exports, buffer, memory } = instantiate<Kernels>(BUILT_KERNELS, bytes);
+  return { kernels: exports, buffer, memory };
+}
+
+/** Runs another module, which is built into the same folder, in a memory that exists. */
+export function instantiateIn<Exports>(memory: Memory, fileName: string): Exports {
+  return instanceOf(new URL(fileName, BUILT_KERNELS), memory) as Exports;
 }

@@ -22,9 +22,8 @@ test("the filter of a block that Tempo wrote is the one that we build from the b
   const filter = BloomFilter.sizedFor(block.meta.totalObjects, 0.01, 102400);
   const ids = (await rowsOf(block)).map((row) => Buffer.from(row.TraceID, 'latin1'));
   filter.add(Buffer.concat(ids));
-  const stored = await block.store.get(blockKey(block.meta, bloomFile(0)));
+  const stored = await block.store.get(blockKey(block.meta, bloomFile(0)), Infinity);
   expect(Buffer.compare(filter.shards[0], stored!.bytes)).toBe(0);
-  expect(filter.findMissing(Buffer.concat([...Array(300).fill(ids[0]), idOf(1234)]))).toBe(300);
 });
 
 test.each([
@@ -35,12 +34,6 @@ test.each([
   [6_000_000, 71],
 ])('%i traces get %i shards', (traces, shards) => {
   expect(BloomFilter.sizedFor(traces, 0.01, 102400).shards).toHaveLength(shards);
-});
-
-test('a cut shard is refused', () => {
-  const { shards } = BloomFilter.sizedFor(50, 0.01, 20);
-  expect(BloomFilter.fromShards(shards)).toBeDefined();
-  expect(BloomFilter.fromShards([shards[0], shards[1].subarray(0, -1)])).toBeUndefined();
 });
 
 test('the kernel sets the bits that plain MurmurHash3 and FNV-1 give', () => {

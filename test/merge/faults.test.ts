@@ -36,7 +36,7 @@ async function withUnsortedIds(block: StoredBlock) {
   // The checksum is the first page header's fourth field. Written as a padded zero, it says that there is none.
   const checksum = [0, 1, 2].reduce((at) => data.findIndex((byte, index) => index > at && byte < 0x80) + 1, 4) + 1;
   for (let at = checksum; data[at - 1] >= 0x80 || at === checksum; at++) data[at] &= 0x80;
-  return withData(block, data, { size: written.meta.size, footerSize: written.meta.footerSize });
+  return withData(block, data, { size: written.meta.size, footerSize: written.meta.footerSize, totalObjects: 3 });
 }
 
 describe('a bad input', () => {
@@ -58,6 +58,11 @@ describe('a bad input', () => {
       "another format's data",
       async () => withData(victim, await dataOf(foreign), { size: foreign.meta.size, footerSize: 0 }),
       /schema is not vParquet4/,
+    ],
+    [
+      'fewer traces than its meta says',
+      async () => withData(victim, await dataOf(victim), { totalObjects: victim.meta.totalObjects + 1 }),
+      /holds 39 traces, but its meta says 40/,
     ],
     ['unsorted ids', () => withUnsortedIds(victim), /not unique and ascending/],
   ])('with %s is named, and nothing is written', async (_, spoil, reason) => {
@@ -91,6 +96,13 @@ test.each([
   await expect(merging).rejects.toThrow(`their ${what} differ`);
 });
 
+test('an input whose meta understates its traces is merged whole', async () => {
+  const miscounted = await withData(victim, await dataOf(victim), { totalObjects: 1 });
+  const [merged, sound] = [await mergeAndVerify([healthy, miscounted]), await mergeAndVerify([healthy, victim])];
+  expect(merged.counts).toEqual(sound.counts);
+  expect(merged.meta.totalObjects).toBe(sound.meta.totalObjects);
+});
+
 test('a cancelled merge stops, and leaves nothing', async () => {
   const [store, cancel] = [new MemoryStore(), new AbortController()];
   const request = { inputs: [healthy, victim], output: { store, blockID: randomUUID() }, options: MERGE_OPTIONS };
@@ -102,7 +114,7 @@ test('a cancelled merge stops, and leaves nothing', async () => {
 describe('verifying an output', async () => {
   const merged = await mergeAndVerify([healthy, victim], { rowGroupBytes: 100_000 });
   const folder = blockFolder(merged.meta);
-  const emptyFilter = Uint8Array.from((await merged.store.get(`${folder}bloom-0`))!.bytes).fill(0, 24);
+  const emptyFilter = Uint8Array.from((await merged.store.get(`${folder}bloom-0`, Infinity))!.bytes).fill(0, 24);
 
   test.each<[string, (store: MemoryStore, result: typeof merged) => unknown, RegExp]>([
     [
@@ -117,13 +129,19 @@ describe('verifying an output', async () => {
     ],
     ['a missing shard', (store) => store.delete([`${folder}bloom-0`]), /bloom-0 is missing/],
     ['an empty shard', (store) => store.put(`${folder}bloom-0`, emptyFilter), /bloom filter lacks trace/],
+    ['a cut shard', (store) => store.put(`${folder}bloom-0`, emptyFilter.subarray(0, -1)), /cut short or damaged/],
+    [
+      'bits of other traces',
+      (store) => store.put(`${folder}bloom-0`, emptyFilter.slice().fill(255, 24)),
+      /bits that none of its traces set/,
+    ],
     [
       'a wrong index',
       (store) => store.put(`${folder}index`, Buffer.from('{"rowGroups":[]}')),
       /does not match its row groups/,
     ],
     ['too few row groups in the meta', (_, result) => result.meta.totalRecords--, /row groups, but its meta says/],
-    ['a lost span', (_, result) => result.counts.spansIn++, /went in/],
+    ['a lost span', (_, result) => result.counts.spansIn++, /gives spansIn as/],
   ])('finds %s', async (_, spoil, reason) => {
     const store = new MemoryStore({}, new Map((merged.store as MemoryStore).objects));
     const result = { ...merged, meta: { ...merged.meta }, counts: { ...merged.counts } };

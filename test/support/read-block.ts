@@ -21,7 +21,7 @@ export function blocksIn(bucket: string, tenant = 'single-tenant'): StoredBlock[
 }
 
 export async function dataOf({ store, meta }: StoredBlock) {
-  return Uint8Array.from((await store.get(blockKey(meta, DATA_FILE)))!.bytes);
+  return Uint8Array.from((await store.get(blockKey(meta, DATA_FILE), Infinity))!.bytes);
 }
 
 export async function footerOf(block: StoredBlock) {

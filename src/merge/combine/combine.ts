@@ -15,10 +15,12 @@ export interface SizeLimit {
   rows: number[];
 }
 
+/** A trace that was held to the limit, even if all its spans then fitted. */
 export interface RowDrop {
   row: number;
   rootService: string;
-  spans: number;
+  /** Those that it lost, counted through all its copies. */
+  spans: Int32Array;
 }
 
 /** The traces that must be put together span by span. */
@@ -65,14 +67,13 @@ function combineDiffering(copies: Copies, limit: SizeLimit): Combination {
       { copies, spans: table, twins, duplicates, sizes, limit: limit.maxBytes },
       trace,
     );
-    if (dropped > 0)
-      drops.push({ row, rootService: new TextDecoder().decode(fields.rootServices[trace]), spans: dropped });
+    drops.push({ row, rootService: new TextDecoder().decode(fields.rootServices[trace]), spans: dropped });
     return kept;
   });
 
   const arrangement = arrange(keptByTrace, table, twins);
   const derived = deriveColumns(copies, table, arrangement, fields);
-  const droppedSpans = drops.reduce((sum, drop) => sum + drop.spans, 0);
+  const droppedSpans = drops.reduce((sum, drop) => sum + drop.spans.length, 0);
   const duplicateSpans = table.ids.length - arrangement.spans.length - droppedSpans;
   return { combined: { copies, table, arrangement, derived }, duplicateSpans, drops };
 }

@@ -13,7 +13,7 @@ import { expectValuePerSpan } from './span-table.js';
  */
 export class DuplicateFinder {
   /** Copy c has the spans from `copyStarts[c]` to `copyStarts[c + 1]`. */
-  private readonly copyStarts: Int32Array;
+  readonly copyStarts: Int32Array;
   private readonly isKept: Address;
 
   constructor(

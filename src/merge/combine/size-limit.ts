@@ -23,8 +23,8 @@ function sizeOfCopy({ copies, sizes }: LimitContext, copy: number): number {
   return size;
 }
 
-/** Keeps the largest copy of a trace whole, however large, and adds each other span that still fits. */
-export function spansWithinLimit(context: LimitContext, trace: number): { kept: Int32Array; dropped: number } {
+/** Keeps the largest copy of a trace whole, however large, and adds each other span that still fits. See `RowDrop`. */
+export function spansWithinLimit(context: LimitContext, trace: number): { kept: Int32Array; dropped: Int32Array } {
   const { copies, spans, twins, sizes } = context;
   const all = copies.copiesOf(trace);
   const copySizes = all.map((copy) => sizeOfCopy(context, copy));
@@ -33,6 +33,7 @@ export function spansWithinLimit(context: LimitContext, trace: number): { kept: 
   const candidates = context.duplicates.distinctSpans([largest, ...all.filter((copy) => copy !== largest)]);
 
   const [keptResources, keptScopes] = [new Set<number>(), new Set<number>()];
+  const dropped: number[] = [];
   const kept = candidates.filter((span) => {
     const resource = twins.resources[spans.resources[span]];
     const scope = twins.scopes[spans.scopes[span]];
@@ -41,12 +42,16 @@ export function spansWithinLimit(context: LimitContext, trace: number): { kept: 
         sizes[Depth.SPAN][spans.units[span]] +
         (keptScopes.has(scope) ? 0 : sizes[Depth.SCOPE][scope]) +
         (keptResources.has(resource) ? 0 : sizes[Depth.RESOURCE][resource]);
-      if (size + growth > context.limit) return false;
+      if (size + growth > context.limit) {
+        dropped.push(span);
+        return false;
+      }
       size += growth;
     }
     keptResources.add(resource);
     keptScopes.add(scope);
     return true;
   });
-  return { kept, dropped: candidates.length - kept.length };
+  const firstSpan = context.duplicates.copyStarts[all[0]];
+  return { kept, dropped: Int32Array.from(dropped, (span) => span - firstSpan) };
 }

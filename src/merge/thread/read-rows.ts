@@ -1,15 +1,13 @@
-import { type Layout, TRACE_ID, type TraceColumn } from '../../block/layout.js';
+import { type Layout, TRACE_ID } from '../../block/layout.js';
 import { TRACE_ID_BYTES } from '../../block/trace-ids.js';
 import type { Arena } from '../../parquet/arena.js';
 import { MalformedError, reading } from '../../parquet/errors.js';
 import type { RowGroup } from '../../parquet/footer-reader.js';
-import { PageType } from '../../parquet/format.js';
-import { checkPage, endOf, readPageHeader } from '../../parquet/pages.js';
 import { loadSlice } from '../../parquet/slice-levels.js';
 import { decodeValues } from '../../parquet/slice-values.js';
 import { spillDictionary } from '../../parquet/spilled-dictionary.js';
 import type { FileView } from '../file-view.js';
-import { columnOfSlice, readShape, type Slice, wholeRowGroup } from './slices.js';
+import { columnOfSlice, wholeRowGroup } from './slices.js';
 
 export interface RowGroupRequest {
   rowGroup: RowGroup;
@@ -34,27 +32,6 @@ export function readTraceIds(arena: Arena, layout: Layout, { rowGroup, view }: R
     const ids = arena.borrow(valueCount * TRACE_ID_BYTES);
     return arena.bytes.slice(ids, arena.kernels.concatenate(values, valueCount, ids));
   });
-}
-
-function checkPages(arena: Arena, slice: Slice, column: TraceColumn): void {
-  const file = columnOfSlice(slice, column);
-  let entries = 0;
-  for (let offset = file.chunk.start; offset < file.chunk.end;) {
-    const page = readPageHeader(arena, file, offset);
-    checkPage(arena, file, page);
-    if (page.type !== PageType.DICTIONARY) entries += page.entries;
-    offset = endOf(page);
-  }
-  if (entries !== file.chunk.entries) {
-    throw new MalformedError(`its pages hold ${entries} values, but the footer says ${file.chunk.entries}`);
-  }
-}
-
-/** Verifies the checksum of every page, and counts the spans. */
-export function checkRowGroup(arena: Arena, layout: Layout, { rowGroup, view }: RowGroupRequest): { spans: number } {
-  const slice = wholeRowGroup(rowGroup, view);
-  for (const column of layout.columns) reading(0, column.name, () => checkPages(arena, slice, column));
-  return { spans: readShape(arena, layout, slice).spans };
 }
 
 export function spillColumnDictionary(arena: Arena, layout: Layout, request: SpillRequest): boolean {

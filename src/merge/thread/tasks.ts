@@ -6,8 +6,12 @@ import { Arena } from '../../parquet/arena.js';
 import { MalformedError, OutOfRoomError } from '../../parquet/errors.js';
 import { readFooter } from '../../parquet/footer-reader.js';
 import { collectNativeGarbage } from '../../support/native-garbage.js';
+import { readStoredFile } from '../audit/footer.js';
+import { foretell } from '../audit/foretell.js';
+import { readLedger, readSizes } from '../audit/ledger.js';
+import { checkRows } from '../audit/stored-rows.js';
 import { planGroup } from './plan-group.js';
-import { checkRowGroup, readTraceIds, spillColumnDictionary } from './read-rows.js';
+import { readTraceIds, spillColumnDictionary } from './read-rows.js';
 import { writeColumns } from './write-columns.js';
 
 function withLayout<Request, Output>(task: (arena: Arena, layout: Layout, request: Request) => Output) {
@@ -21,7 +25,11 @@ const TASKS = {
   spillDictionary: withLayout(spillColumnDictionary),
   planGroup: withLayout(planGroup),
   writeColumns: withLayout(writeColumns),
-  checkRowGroup: withLayout(checkRowGroup),
+  readStoredFile: (_: Arena, footer: Uint8Array) => readStoredFile(footer),
+  readLedger,
+  readSizes,
+  foretell,
+  checkRows,
 };
 
 export type TaskName = keyof typeof TASKS;

@@ -1,0 +1,14 @@
+// The hot loops of verification. src/merge/audit/kernels.ts describes each export.
+//
+// They import nothing from the merge's kernels, so that no fault can be in both. They run in the merge's arena, and
+// so must have no static data. Like those, they may read and write up to 64 bytes past the end of a buffer.
+
+export { bloomBits } from './bloom';
+export { beginHash, continueHash, firstKey, term } from './digest';
+export { addIndexed, addSizes, addSums, addValues, capture } from './elements';
+export { countValues, findRow, joinLevels, rowsJoined, rowStarts, unpackLevels } from './levels';
+export { findBounds, highest, lowest, markUsed, sumDeltas, unpackIndexes, unpackRun, widen } from './numbers';
+export { inflate, inputReached, outputReached, pendingDistance, pendingLength } from './snappy';
+export { listSpans, markDistinct, sumMarked } from './spans';
+export { areWithin, copyIds, cutByLengths, cutPlain, hashStrings, measureStrings } from './strings';
+export { isNumberedRight } from './tree';
