@@ -4,6 +4,7 @@ import { decideJob } from '../bucket/decide.js';
 import { findMarkers } from '../bucket/delete.js';
 import { discardJob } from '../bucket/discard.js';
 import { publishOutputs } from '../bucket/finish.js';
+import type { MarkedBlock } from '../bucket/types.js';
 import type { CompactJob, ReviveJob } from '../planning/types.js';
 import { findEndedWorkflows, listWorkers } from './cluster.js';
 import { type CurrentBucket, currentBucket, type Dependencies } from './dependencies.js';
@@ -49,7 +50,9 @@ export function createControlActivities(dependencies: Dependencies) {
     publishOutputs: onBucket(publishOutputs),
     retireInputs: onBucket(retireAndLog),
     findMarkers: onBucket(findMarkers),
-    deleteRetired: onBucket(deleteIfAllowed),
+    deleteRetired: onBucket((bucket, tenant: string, blocks: MarkedBlock[]) =>
+      deleteIfAllowed(bucket, dependencies, tenant, blocks),
+    ),
     reviveBlocks: asTheCycleWould((bucket, job: ReviveJob) => reviveBlocks(bucket, dependencies, job)),
     deleteUnpublished: onBucket(deleteUnpublished),
     findEndedWorkflows: (workflowIds: string[]) => runStep(() => findEndedWorkflows(client, workflowIds)),

@@ -1,5 +1,7 @@
 import pMap from 'p-map';
+import { BadBlockError } from '../block/errors.js';
 import { META_FILE } from '../block/keys.js';
+import type { BlockMeta } from '../block/meta.js';
 import { readRecord } from '../bucket/block-record.js';
 import { underCycleSettings, whyNotDestroy } from '../bucket/cycle-settings.js';
 import { decideJob } from '../bucket/decide.js';
@@ -7,12 +9,15 @@ import { deleteRetired } from '../bucket/delete.js';
 import { whyRetentionIsOff } from '../bucket/deletion-stops.js';
 import { discardJob } from '../bucket/discard.js';
 import { retireInputs } from '../bucket/finish.js';
+import { quarantineIfLive } from '../bucket/quarantine.js';
 import type { BucketJob, Decision, Deletion, MarkedBlock } from '../bucket/types.js';
+import { mergeOptionsFor } from '../merge/options.js';
 import { logger } from '../support/logger.js';
 import { metrics } from '../support/metrics.js';
+import type { Copier } from './copying.js';
 import type { CurrentBucket } from './dependencies.js';
 import { dueForDeletion, dueForExpiry, readCautiousTime } from './due.js';
-import { warnOnce } from './findings.js';
+import { announceQuarantine, warnOnce } from './findings.js';
 import type { Retirement } from './types.js';
 
 const ANOTHER_WORKER_MS = 1000;
@@ -41,7 +46,12 @@ export async function retireAndLog(bucket: CurrentBucket, job: BucketJob): Promi
 }
 
 /** The cycle finds the blocks that are kept again, and deletes them or brings them back. */
-export async function deleteIfAllowed(bucket: CurrentBucket, tenant: string, blocks: MarkedBlock[]): Promise<Deletion> {
+export async function deleteIfAllowed(
+  bucket: CurrentBucket,
+  reader: Copier,
+  tenant: string,
+  blocks: MarkedBlock[],
+): Promise<Deletion> {
   const differences = await whyNotDestroy(bucket);
   if (differences) {
     warnOnce(differences);
@@ -51,10 +61,28 @@ export async function deleteIfAllowed(bucket: CurrentBucket, tenant: string, blo
   if (await whyRetentionIsOff(bucket, tenant))
     return { deleted: [], kept: blocks.map((each) => each.blockID), waiting: [], waitMs: 0 };
   const isDue = await dueForDeletion(bucket, tenant, await readCautiousTime(bucket));
-  const deletion = await deleteRetired(bucket, tenant, blocks, isDue);
+  const deletion = await deleteRetired(bucket, tenant, blocks, isDue, (meta) => inspectSuccessor(bucket, reader, meta));
   const { deleted } = deletion;
   metrics.blocksDeleted.inc(deleted.length);
   if (deleted.length > 0)
     logger.info({ tenant, blocks: deleted.length, block: deleted.join() }, 'Deleted retired blocks');
   return deletion;
+}
+
+/** The quarantine mark tells the polls, which read no data, that the block's inputs must come back. */
+async function inspectSuccessor(
+  { store, settings }: CurrentBucket,
+  { merger, mergeSlots }: Copier,
+  meta: BlockMeta,
+): Promise<string | undefined> {
+  const options = { ...mergeOptionsFor(settings, meta.tenantID), deep: true };
+  const findFault = (): Promise<string | undefined> =>
+    mergeSlots(() => merger.inspect({ store, meta }, options)).then(
+      () => undefined,
+      (error: unknown) => (error instanceof BadBlockError ? error.reason : Promise.reject(error)),
+    );
+  // A store can garble one read.
+  const fault = (await findFault()) && (await findFault());
+  if (fault && (await quarantineIfLive(store, meta, fault))) announceQuarantine(meta.tenantID, meta.blockID, fault);
+  return fault;
 }

@@ -19,8 +19,10 @@ export interface Condition {
   hasData: boolean;
   /** Whether `data.parquet` has the size that its meta gives. */
   hasAllItsData: boolean;
-  /** What is wrong with its files. Damage that keeps their sizes shows only once the block is quarantined. */
+  /** What is wrong with its files. Damage that keeps their sizes shows only when they are read. */
   flaw?: string;
+  /** A file of a live block is newer than its meta, which Tempo and we write last. */
+  wasOverwritten: boolean;
   isQuarantined: boolean;
   /** Behind a symbolic link it may be whole or not, so it neither stands in for another block nor is replaced. */
   isLinked?: boolean;
@@ -40,6 +42,7 @@ export function conditionOf(
     hasData: isOpaque || Boolean(files.hasData),
     hasAllItsData: record !== undefined && files.dataBytes === record.meta.size,
     flaw: flawOf(record, files),
+    wasOverwritten: !files.marker && files.newestAt > (files.meta?.modifiedAt ?? Infinity),
     isQuarantined,
     isLinked: files.isLinked,
   };

@@ -7,16 +7,15 @@ import { isPublished, namesIn } from './block-files.js';
 import { type BlockRecord, readMarker } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
-import { type Condition, conditionOf, readCondition } from './condition.js';
+import { conditionOf } from './condition.js';
 import { readGrace, unbrokenPeriods, type GracePeriods } from './grace-record.js';
 import { INDEX_FILES, isContentFile, isMetaFile, tenantKey } from './layout.js';
-import { ancestorsOf, findGaps, groupReplacers, hasFinalMarker, type Lineage, restsOn } from './lineage.js';
+import { type Inspect, isLastCopy, isRestedOn, storedLineage } from './last-look.js';
+import type { Lineage } from './lineage.js';
 import { summarizeBlock } from './listing.js';
-import { pollTenant } from './poll.js';
 import { isQuarantined } from './quarantine.js';
-import { readRestoredNote } from './restorable.js';
 import type { Deletion, MarkedBlock } from './types.js';
-import { type IsDue, mustKeep } from './withheld.js';
+import type { IsDue } from './withheld.js';
 
 /** S3 keeps times in whole seconds, so the span between two of them may be overstated by this much. */
 const STORE_CLOCK_RESOLUTION_MS = 1000;
@@ -62,9 +61,11 @@ export async function deleteRetired(
   tenant: string,
   blocks: MarkedBlock[],
   isDue: IsDue = () => false,
+  inspect?: Inspect,
 ): Promise<Deletion> {
   const evidence = await readEvidence(bucket.store, tenant);
-  const deletion: DeletionInHand = { bucket, tenant, evidence, isDue, lineage: storedLineage(bucket, tenant) };
+  const lineage = storedLineage(bucket, tenant, inspect);
+  const deletion: DeletionInHand = { bucket, tenant, evidence, isDue, lineage };
   const outcomes: Outcome[] = [];
   // A block waits for those that it was made from, which may be among these very blocks.
   for (let left = blocks; left.length > 0;) {
@@ -105,7 +106,7 @@ async function deleteOne(deletion: DeletionInHand, block: MarkedBlock): Promise<
   const objects = await listAll(store, blockFolder(address));
   const listed = summarizeBlock(address, objects);
   const condition = conditionOf(block.blockID, record, listed, await isQuarantined(store, address));
-  if (await isLastCopy(deletion, condition)) return { block, result: 'kept' };
+  if (await isLastCopy(deletion.lineage, condition, isDue)) return { block, result: 'kept' };
   await deleteFiles(store, record, namesIn(address, objects));
   return { block, result: 'deleted' };
 }
@@ -114,34 +115,6 @@ async function deleteOne(deletion: DeletionInHand, block: MarkedBlock): Promise<
 function keptIfLinked(block: MarkedBlock, error: unknown): Outcome {
   if (!(error instanceof LinkError)) throw error;
   return { block, result: 'kept' };
-}
-
-async function isRestedOn(store: ObjectStore, record: BlockRecord): Promise<boolean> {
-  const { tenantID } = record.meta;
-  const ancestors = await inParallel(ancestorsOf(record), (blockID) => readMarker(store, { tenantID, blockID }));
-  return ancestors.some((ancestor) => restsOn(ancestor, record));
-}
-
-/** The last look before the step that cannot be undone. */
-async function isLastCopy({ lineage, isDue }: DeletionInHand, block: Condition): Promise<boolean> {
-  const record = block.record!;
-  if (!block.hasData) return false;
-  const mayBeRestored = hasFinalMarker(record) && (await lineage.restoredNoteOf(block.blockID));
-  if (isDue(record.meta) && !mayBeRestored) return false;
-  return mustKeep(await findGaps(lineage, block), isDue);
-}
-
-/** Asks the store each time. Only `replaces`, which never changes, may come from an earlier poll. */
-function storedLineage(bucket: Bucket, tenantID: string): Lineage {
-  const { store, memory } = bucket;
-  const readReplacers = async (): Promise<Map<string, BlockRecord[]>> =>
-    groupReplacers((memory.get(tenantID)?.blocks ?? (await pollTenant(bucket, tenantID)).records).values());
-  let replacers: ReturnType<typeof readReplacers> | undefined;
-  return {
-    conditionOf: (blockID) => readCondition(store, { tenantID, blockID }),
-    replacersOf: async (blockID) => (await (replacers ??= readReplacers())).get(blockID) ?? [],
-    restoredNoteOf: (blockID) => readRestoredNote(store, { tenantID, blockID }),
-  };
 }
 
 /** The retired blocks whose grace period had been over for `overdueByMs` when the index was last written. */

@@ -98,7 +98,7 @@ export class ReviveRig extends TestBucket {
   /** As a job that wakes from its timer does, whatever a poll would say. */
   async tryDelete(...blocks: string[]) {
     const worker = this.worker();
-    return deleteIfAllowed(worker, TENANT, await findMarkers(worker, TENANT, blocks));
+    return deleteIfAllowed(worker, copier, TENANT, await findMarkers(worker, TENANT, blocks));
   }
 
   /** Polls and works until nothing is planned. */
@@ -146,6 +146,13 @@ export class ReviveRig extends TestBucket {
 
   async cut(id: string, file = 'data.parquet') {
     await this.store.put(keyOf(id, file), (await this.store.get(keyOf(id, file), ANY_SIZE))!.bytes.subarray(0, 20));
+  }
+
+  /** Leaves its size as it is. */
+  async overwrite(id: string, change: (bytes: Buffer) => Buffer) {
+    const key = keyOf(id, 'data.parquet');
+    this.now += MINUTE;
+    await this.store.put(key, change(Buffer.from((await this.store.get(key, ANY_SIZE))!.bytes)));
   }
 
   remove(id: string, file = '') {

@@ -103,6 +103,19 @@ describe.each(DAMAGES)('an output is damaged during the grace period: %s', (_, d
   });
 });
 
+test.each([
+  ['with other bytes is quarantined at the delete, and its inputs come back', true],
+  ['with the same bytes is read, and its inputs are deleted', false],
+])('an output that is overwritten %s', async (_, isChanged) => {
+  const { rig, all } = await open();
+  await rig.merge([A, B], E);
+  await rig.overwrite(E, (bytes) => (isChanged ? bytes.fill(0xff, 2000, 2200) : bytes));
+  await rig.passGrace();
+  expect((await rig.tryDelete(A, B)).deleted).toEqual(isChanged ? [] : [A, B]);
+  await expectAtRest(rig, all);
+  expect(rig.having().includes(E)).toBe(!isChanged);
+});
+
 describe('a chain of jobs', () => {
   test('is followed: a damaged block in the middle needs nothing, and ancestors are deleted first', async () => {
     const { rig, all } = await open();

@@ -5,12 +5,22 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  truncateSync,
   utimesSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../support/sample-buckets.js';
+import { faultsIn, hasChecker } from '../support/check-bucket.js';
+import {
+  addBlocks,
+  blocksOf,
+  copyFolder,
+  FIXTURE_BUCKETS,
+  indexOf,
+  scratchFolder,
+  TENANT,
+} from '../support/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
 import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
 import { findTemporal } from '../support/tools.js';
@@ -55,7 +65,7 @@ describe.skipIf(!binary)('a bucket with faults', { timeout: 240_000 }, () => {
     expect(await jsonOf(runOnce(bucket))).toMatchObject({ faults: [] });
   });
 
-  it('has foreign things reported and kept, old orphans swept, and empty folders passed over', async () => {
+  it('has foreign things reported and kept, old orphans swept at their second sighting, and empty folders passed over', async () => {
     const bucket = scratchFolder();
     const [orphan, ...blocks] = addBlocks(bucket, 3);
     rmSync(join(bucket, TENANT, orphan, 'meta.json'));
@@ -79,8 +89,33 @@ describe.skipIf(!binary)('a bucket with faults', { timeout: 240_000 }, () => {
       expect(run.output.stderr).toContain(` ${key.replace(/(backups|tmp)\/a$/, '$1/')}: it is not part of`);
       expect(readFileSync(join(bucket, key), 'utf8')).toBe('mine');
     }
+    expect(existsSync(join(bucket, TENANT, orphan))).toBe(true);
+    utimesSync(join(bucket, TENANT, `tamp-sighted-no-meta-${orphan}.json`), 1e9, 1e9);
+    const dayLater = runOnce(bucket);
+    await jsonOf(dayLater);
+    expect(dayLater.output.stderr).toContain(`${orphan}/: it has no meta, and was deleted`);
     expect(existsSync(join(bucket, TENANT, orphan))).toBe(false);
     expect(leasesIn(bucket)).toEqual([]);
+  });
+
+  it('has the inputs of an output that is cut during the grace period brought back, and merged again', async () => {
+    const original = join(FIXTURE_BUCKETS, 'vparquet5-plain/input');
+    const bucket = copyFolder(original);
+    const { merged } = await jsonOf(runOnce(bucket));
+    const [output] = indexOf(bucket).live;
+    truncateSync(join(bucket, TENANT, output, 'data.parquet'), 1000);
+
+    const run = runOnce(bucket);
+    expect(await jsonOf(run, 1)).toMatchObject({ faults: [{ block: output }], merged: { spansOut: merged.spansOut } });
+    expect(run.output.stderr).toMatch(
+      /ERROR Brought data back: block \S+ is replaced with the blocks that it was made/,
+    );
+    const { live, retired } = indexOf(bucket);
+    expect([live.length, retired.includes(output)]).toEqual([1, true]);
+    expect(await jsonOf(runOnce(bucket))).toMatchObject({ faults: [] });
+    for (const id of retired) rmSync(join(bucket, TENANT, id), { recursive: true });
+    await jsonOf(runOnce(bucket));
+    if (hasChecker) expect(await faultsIn(bucket, original)).toBe('');
   });
 
   it("raises a warning and a metric for Tempo's compactor, and refuses a second Tamp by the owner's name", async () => {

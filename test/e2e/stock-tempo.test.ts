@@ -1,8 +1,15 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { addBlocks, copyFolder, scratchFolder, tempoWrittenBuckets, TENANT } from '../support/sample-buckets.js';
+import {
+  addBlocks,
+  copyFolder,
+  indexOf,
+  scratchFolder,
+  tempoWrittenBuckets,
+  TENANT,
+} from '../support/sample-buckets.js';
 import { jsonOf, startTamp } from '../support/tamp-process.js';
 import { readMetric, startTempoReader, TEMPO_BIN } from '../support/tempo.js';
 import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
@@ -69,6 +76,20 @@ describe.skipIf(!temporalBinary)('stock Tempo (set TEMPO_BIN), reading our index
     expect(ours.services).toEqual(tempos.services);
     for (const query of SEARCHES) expect(ours.searches[query], query).toEqual(tempos.searches[query]);
     expect(ours.traces).toEqual(tempos.traces);
+  });
+
+  it('finds every trace after the output was cut, and its inputs came back', async () => {
+    const [{ folder }] = tempoWrittenBuckets();
+    const bucket = copyFolder(join(folder, 'input'));
+    const run = (code: number) =>
+      jsonOf(startTamp(['run', '--once', '--json', '--bucket', bucket], temporal.env), code);
+    await run(0);
+    truncateSync(join(bucket, TENANT, indexOf(bucket).live[0], 'data.parquet'), 100);
+    await run(1);
+    await sleep(3000);
+
+    const { traces } = await answersOf(copyFolder(join(folder, 'tempo-output')), true);
+    expect((await answersOf(bucket, false)).traces).toEqual(traces);
   });
 
   it('finds the same traces in the shards of a split', async () => {

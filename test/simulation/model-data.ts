@@ -141,6 +141,10 @@ export class ModelData implements Pick<Merger, 'merge' | 'verify' | 'split' | 'v
     if (!this.blocks.get(meta.blockID)!.hasSoundFiles) throw new BadBlockError(meta.blockID, 'a file is missing');
   }
 
+  async inspect({ store, meta }: StoredBlock) {
+    await this.verify(store, { meta, counts: NO_COUNTS });
+  }
+
   async split({ inputs, output: { store, blockIDs } }: SplitRequest): Promise<SplitResult> {
     for (const input of inputs) await this.read(input.store, input.meta);
     const metas = inputs.map(({ meta }) => meta);

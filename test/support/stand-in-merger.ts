@@ -83,5 +83,7 @@ export class StandInMerger implements Merger {
     return Object.assign(Object.create(this), { merge });
   }
 
+  async inspect() {}
+
   async close() {}
 }
