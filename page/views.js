@@ -76,7 +76,7 @@ function andMore(count, advice = '') {
   return count > 0 && element('p', { class: 'muted' }, `And ${formatCount(count)} more${advice}.`);
 }
 
-export function drawWork({ jobs, quarantine, held, notes }) {
+export function drawWork({ jobs, quarantine, withheld, held, notes }) {
   const list = (title, items, draw) => {
     if (items.length === 0) return [];
     const shown = items.slice(0, MAX_ITEMS_SHOWN).map((item) => element('li', {}, draw(item)));
@@ -89,6 +89,7 @@ export function drawWork({ jobs, quarantine, held, notes }) {
       link(url, summary),
     ]),
     ...list('In quarantine', quarantine, ({ block, reason }) => [blockButton(block), element('span', {}, reason)]),
+    ...list('Deletion withheld', withheld, ({ block, reason }) => [blockButton(block), element('span', {}, reason)]),
     ...list('Failed jobs', held, ({ blocks, message }) => [blockButton(blocks[0]), element('span', {}, message)]),
   ];
 }

@@ -78,20 +78,20 @@ async function updateRecord(bucket: Bucket, tenant: string, files: RecordFiles):
 }
 
 /** Never shorter than the recorded retention, so a fall that no poll has recorded yet deletes nothing. */
-export async function retentionForDeletes({ store, settings }: Bucket, tenant: string): Promise<DeletionRetention> {
+export async function retentionForDeletes(
+  { store, settings }: Bucket,
+  tenant: string,
+  files?: RecordFiles,
+): Promise<DeletionRetention> {
   const own = tenantPolicy(settings, tenant).retentionMs.value;
-  const record = await readRetentionRecord(store, tenant);
+  const record = await readRetentionRecord(store, tenant, files);
   if (!record) return { retentionMs: own };
   const hold = holdOf(record);
   return { retentionMs: own === null ? null : Math.max(own, record.current.ms, hold?.from.ms ?? 0), hold };
 }
 
-export async function readHold(
-  store: ObjectStore,
-  tenant: string,
-  files?: RecordFiles,
-): Promise<RetentionHold | undefined> {
-  const record = await readRetentionRecord(store, tenant, files);
+export async function readHold(store: ObjectStore, tenant: string): Promise<RetentionHold | undefined> {
+  const record = await readRetentionRecord(store, tenant);
   return record && holdOf(record);
 }
 

@@ -6,7 +6,6 @@ import { tenantPolicy } from '../config/settings.js';
 import { messageOf } from '../support/errors.js';
 import type { Check } from './doctor-findings.js';
 import { describeExpiring, findExpiring } from './expiring.js';
-import { countOf } from './output.js';
 
 const name = 'retention';
 /** A steady retention takes a little at each poll. */
@@ -39,7 +38,7 @@ async function shareChecks(own: Bucket): Promise<Check[]> {
   for (const { tenant, message } of failures) {
     checks.push({ name, status: 'warning', detail: `${tenant} could not be read: ${message}` });
   }
-  const allClear = `No block of ${countOf(tenants.length, 'tenant')} would expire now.`;
+  const allClear = 'No block would expire now.';
   return checks.length > 0 ? checks : [{ name, status: 'ok', detail: allClear }];
 }
 

@@ -2,13 +2,15 @@ import { type Command, InvalidArgumentError } from 'commander';
 import type { Bucket } from '../bucket/bucket.js';
 import { readBlocklistFromIndex } from '../bucket/from-index.js';
 import { pollTenant } from '../bucket/poll.js';
+import { retentionForDeletes } from '../bucket/retention-hold.js';
 import { describeSwitch, listSwitches, pausedFor } from '../bucket/switches.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../bucket/tenants.js';
 import { loadSettings } from '../config/load.js';
 import { requireStorage, type Settings } from '../config/settings.js';
+import { outlookOf, plannable } from '../overview/outlook.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { dispatchOrder, planTenant } from '../planning/plan.js';
-import type { Job, TenantPlan } from '../planning/types.js';
+import type { Job, ReviveJob, TenantPlan } from '../planning/types.js';
 import { openStore } from '../storage/open-store.js';
 import { logger } from '../support/logger.js';
 import { describeExpiring, type Expiring, expiringToJson, findExpiring } from './expiring.js';
@@ -24,6 +26,7 @@ interface PlanOptions extends SettingsOptions {
 
 interface PlannedTenant {
   plan: TenantPlan;
+  revive: ReviveJob[];
   liveBlocks: number;
   retiredBlocks: number;
   expiring?: Expiring;
@@ -45,7 +48,7 @@ export async function showPlan(options: PlanOptions, tempoFlags: TempoFlags): Pr
   for (const warning of settings.warnings) logger.warn(warning);
   const { results, failures } = await planBucket(settings, options);
 
-  const jobs = dispatchOrder(results.map(({ plan }) => plan));
+  const jobs = [...results.flatMap(({ revive }) => revive), ...dispatchOrder(results.map(({ plan }) => plan))];
   if (options.json) printJson(planToJson(results, jobs));
   else if (results.length > 0 || failures.length === 0) print(formatPlan(results, jobs));
   for (const { tenant, message } of failures)
@@ -78,16 +81,23 @@ async function planBucket(
   const switches = await listSwitches(store);
   for (const each of switches.filter(({ kind }) => kind !== 'purged')) logger.warn(`Left out: ${describeSwitch(each)}`);
 
-  return forEachTenant(bucket, tenants, async (tenant) => {
-    const blocklist = await (options.fromIndex ? readBlocklistFromIndex : pollTenant)(bucket, tenant);
+  const { results, failures } = await forEachTenant(bucket, tenants, async (tenant): Promise<PlannedTenant[]> => {
+    const poll = options.fromIndex ? undefined : await pollTenant(bucket, tenant);
+    const blocklist = poll ?? (await readBlocklistFromIndex(bucket, tenant));
     bucket.memory.delete(tenant);
-    const paused = pausedFor(switches, tenant);
-    const plan = withoutPaused(planTenant(blocklist, settings, now), paused);
     for (const { key, message } of blocklist.problems) logger.warn(`${key}: ${message}`);
+    if (poll?.isTenant === false) return [];
+    // An index does not tell why a block was retired, nor whether its successor is whole.
+    const outlook = poll && outlookOf(poll, await retentionForDeletes(bucket, tenant), settings, now);
+    const blocks = poll && outlook ? plannable(poll, outlook) : blocklist;
+    const plan = withoutPaused(planTenant(blocks, settings, now), pausedFor(switches, tenant));
+    for (const [blockID, reason] of outlook?.withheld ?? []) logger.warn(`${tenant}/${blockID}/: ${reason}`);
     for (const { blockID, message } of plan.notices) logger.warn(`Block ${tenant}/${blockID} ${message}`);
     const expiring = await findExpiring(bucket, blocklist);
-    return { plan, liveBlocks: blocklist.live.length, retiredBlocks: blocklist.retired.length, expiring };
+    const counts = { liveBlocks: blocklist.live.length, retiredBlocks: blocklist.retired.length };
+    return [{ plan, revive: outlook?.revive ?? [], ...counts, expiring }];
   });
+  return { results: results.flat(), failures };
 }
 
 function planToJson(tenants: PlannedTenant[], jobs: Job[]): object {

@@ -60,10 +60,14 @@ function formatWork(tenants: TenantStatus[]): Lines[] {
   const quarantined = tenants.flatMap(({ tenant, quarantine }) =>
     quarantine.map(({ block, since, reason }) => [`${tenant}/${block}`, since, reason]),
   );
+  const withheld = tenants.flatMap((each) =>
+    each.withheld.map(({ block, reason }) => [`${each.tenant}/${block}`, reason]),
+  );
   return [
     ...firstRows(['Running job', 'Merged', 'Workflow'], running),
     ...firstRows(['Failed job', 'Tenant', 'Tried again', 'Error'], held),
     ...firstRows(['In quarantine', 'Since', 'Reason'], quarantined),
+    ...firstRows(['Deletion withheld', 'Reason'], withheld),
   ];
 }
 

@@ -1,25 +1,21 @@
 import type { BlockRecord } from '../bucket/block-record.js';
 import type { GracePeriods } from '../bucket/grace-record.js';
 import type { TenantPoll } from '../bucket/poll.js';
-import { ORPHAN_GRACE_MS } from '../bucket/types.js';
 import { reportPolicy } from '../config/policy-report.js';
-import { type Settings, tenantPolicy } from '../config/settings.js';
+import type { Settings } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
-import { dateBlock } from '../planning/block-times.js';
+import { deletionOf, GRACE_KEY } from './deletion-verdict.js';
 import { planningVerdict } from './planning-verdict.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { BlockState, Explanation, Verdict } from './types.js';
 
-type Deletion = Explanation['deletion'];
-
-const GRACE_KEY = 'compacted_block_retention';
-
 const NOT_PLANNED: Record<Exclude<BlockState, 'live'>, string> = {
-  replaced: 'Another block has replaced it, and the next poll retires it.',
+  replaced: 'Another block has replaced it, and readers no longer see it.',
   retired: 'It is retired, so only its deletion is left.',
   deleted: 'It is no longer in the bucket.',
   unreadable: 'No job takes a block whose meta cannot be read.',
   unpublished: 'It has no meta.json, so no reader or job sees it. It is being written, or its writer died.',
+  incomplete: 'It has a meta.json and no data, so it is not indexed. It is being copied, or was deleted.',
 };
 
 /** Undefined if the tenant has no such block, and no block that was made from it. */
@@ -35,8 +31,9 @@ export function explainBlock(
   const state = stateOf(poll, block, wentInto);
   if (!state) return undefined;
 
-  const planning: Verdict =
-    state === 'live' ? planningVerdict(snapshot, record!.meta) : { code: state, message: NOT_PLANNED[state] };
+  const planning =
+    lineageVerdict(snapshot, block, state) ??
+    (state === 'live' ? planningVerdict(snapshot, record!.meta) : { code: state, message: NOT_PLANNED[state] });
   return {
     tenant: poll.tenant,
     block,
@@ -52,6 +49,26 @@ export function explainBlock(
   };
 }
 
+/** For a block that the ordinary course of merging and expiry does not account for. */
+function lineageVerdict({ poll, outlook }: Snapshot, block: string, state: BlockState): Verdict | undefined {
+  if (poll.linked.has(block))
+    return { code: 'linked', message: 'It is a symbolic link, or holds one, and is left alone.' };
+  const target = outlook.comingBack.get(block) ?? block;
+  const job = outlook.revive.find(({ blocks }) => blocks.includes(target));
+  if (job && outlook.comingBack.has(block)) {
+    const why = target === block ? job.reason : `its successor ${target} is not whole`;
+    return { code: 'coming-back', message: `It is due to come back under a new id: ${why}.` };
+  }
+  if (job) return { code: 'damaged', message: `It is due to be withdrawn: ${job.reason}.` };
+  if (state === 'retired' && outlook.kept.has(block))
+    return { code: 'withheld', message: 'It is retired, and its deletion is withheld.' };
+  if (state !== 'replaced') return undefined;
+  const finding = poll.problems.find(({ kind, blockID }) => kind === 'put-back' && blockID === block);
+  if (finding) return { code: state, message: `Readers do not see it: ${finding.message}.` };
+  const isReplaced = successorsOf(poll, block).length > 0;
+  return isReplaced ? undefined : { code: 'damaged', message: 'It is damaged, so readers do not see it.' };
+}
+
 function successorsOf({ records }: TenantPoll, block: string): string[] {
   return [...records].filter(([id, { meta }]) => id !== block && meta.replaces?.includes(block)).map(([id]) => id);
 }
@@ -61,7 +78,8 @@ function stateOf(poll: TenantPoll, block: string, successors: string[]): BlockSt
   if (record?.marker) return 'retired';
   if (record) return poll.hidden.includes(record) ? 'replaced' : 'live';
   if (poll.unreadable.has(block)) return 'unreadable';
-  if (poll.listing.blocks.get(block)?.hasContent) return 'unpublished';
+  if (poll.ghosts.includes(block)) return 'incomplete';
+  if (poll.linked.has(block) || poll.listing.blocks.get(block)?.hasContent) return 'unpublished';
   return successors.length > 0 ? 'deleted' : undefined;
 }
 
@@ -85,49 +103,4 @@ function historyOf({ meta, publication, marker, retirement }: BlockRecord): stri
   if (!marker) return origin;
   const by = retirement ? `Tamp's ${retirement.reason} job ${retirement.job}` : 'Another compactor';
   return `${origin} ${by} retired it at ${formatTime(marker.writtenAt)}.`;
-}
-
-function deletionOf(snapshot: Snapshot, block: string, state: BlockState, grace: GracePeriods): Deletion {
-  const { poll, plan, paused } = snapshot;
-  if (state === 'deleted') return never('It has been deleted.');
-  if (plan.disabled) return never(`Never, as long as ${plan.disabled}.`);
-  if (paused.retention) return never(`Not while ${paused.retention}.`);
-  if (state === 'unreadable') return never('Never, until its meta is mended or you remove it.');
-  if (state === 'unpublished') {
-    const at = formatTime(poll.listing.blocks.get(block)!.newestAt + ORPHAN_GRACE_MS);
-    return { notBefore: at, message: `If no meta appears, it is swept after ${at}.` };
-  }
-  const record = poll.records.get(block)!;
-  if (state === 'live') return deletionByRetention(snapshot, record);
-
-  const period = grace[block];
-  if (period && period.marker === record.marker?.version) return afterGrace(snapshot, period.since, 'It');
-  return afterGrace(snapshot, snapshot.now, 'Its grace period starts when Tamp next writes the index. It');
-}
-
-function deletionByRetention(snapshot: Snapshot, { meta }: BlockRecord): Deletion {
-  const { value: retentionMs, source } = tenantPolicy(snapshot.settings, meta.tenantID).retentionMs;
-  if (retentionMs === null) return never('Only after a merge has replaced it: no block_retention is in force.');
-  const expiresAt = Math.max(dateBlock(meta).endsAt + retentionMs, Date.parse(meta.keepUntil ?? '') || -Infinity);
-  if (!formatTime(expiresAt)) return never('Never: it has no end time to count the retention from.');
-  const rule = `block_retention is ${formatDuration(retentionMs)}, from ${source}${meta.keepUntil ? `; restored until ${meta.keepUntil}` : ''}`;
-  const lead =
-    expiresAt < snapshot.now
-      ? `It has been due to expire since ${formatTime(expiresAt)} (${rule}). It`
-      : `Unless a merge replaces it first, it expires at ${formatTime(expiresAt)} (${rule}). It`;
-  return afterGrace(snapshot, Math.max(expiresAt, snapshot.now), lead);
-}
-
-function afterGrace({ settings }: Snapshot, since: number, lead: string): Deletion {
-  const { graceMs } = settings.retention;
-  const notBefore = formatTime(since + graceMs);
-  const grace = `${GRACE_KEY} (${formatDuration(graceMs)})`;
-  return {
-    notBefore,
-    message: `${lead} is deleted after ${grace}: not before ${notBefore}, and then within two polls.`,
-  };
-}
-
-function never(message: string): Deletion {
-  return { notBefore: null, message };
 }

@@ -1,15 +1,18 @@
 import { toUnixMillis } from '../block/time.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { JSON_INDEX_FILE, tenantKey } from '../bucket/layout.js';
+import { listTenant } from '../bucket/listing.js';
 import { listQuarantined } from '../bucket/quarantine.js';
 import { readIndexFile } from '../bucket/read-index.js';
 import type { RetentionHold } from '../bucket/retention-falls.js';
 import { readHold } from '../bucket/retention-hold.js';
+import { hasSignsOfTenant } from '../bucket/tenant-evidence.js';
 import type { IndexEntry, TenantIndex } from '../bucket/tenant-index.js';
 import { forEachTenant, listTenants } from '../bucket/tenants.js';
 import { groupBy } from '../planning/batches.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isKept } from '../planning/retention.js';
+import type { ObjectStore } from '../storage/object-store.js';
 import { bytesOf } from './status.js';
 
 export interface IndexTotals {
@@ -46,17 +49,25 @@ export async function takeCensus(bucket: Bucket, earlier: readonly TenantCensus[
   const { results, failures } = await forEachTenant(bucket, tenants, (tenant) =>
     count(bucket, tenant, known.get(tenant)),
   );
-  return [...results, ...failures.map(({ tenant }) => known.get(tenant) ?? { tenant, quarantined: 0 })];
+  return [...results.flat(), ...failures.map(({ tenant }) => known.get(tenant) ?? { tenant, quarantined: 0 })];
 }
 
-async function count({ store }: Bucket, tenant: string, known: TenantCensus | undefined): Promise<TenantCensus> {
+async function count({ store }: Bucket, tenant: string, known: TenantCensus | undefined): Promise<TenantCensus | []> {
   const quarantined = (await listQuarantined(store, tenant)).length;
   const retentionHold = await readHold(store, tenant);
   const indexVersion = (await store.head(tenantKey(tenant, JSON_INDEX_FILE)))?.version;
   if (indexVersion && indexVersion === known?.indexVersion) return { ...known, quarantined, retentionHold };
+  if (!indexVersion && !(await looksLikeTenant(store, tenant))) return [];
   // Only the JSON tells until when a restored block is kept.
   const index = await readIndexFile(store, tenant, JSON_INDEX_FILE);
   return { tenant, quarantined, retentionHold, indexVersion, index: index && summarize(index) };
+}
+
+/** It reads no meta, since a new tenant may have very many. */
+async function looksLikeTenant(store: ObjectStore, folder: string): Promise<boolean> {
+  const listing = await listTenant(store, folder);
+  const hasMeta = [...listing.blocks.values()].some(({ meta, marker }) => meta ?? marker);
+  return hasMeta || hasSignsOfTenant(store, folder, listing);
 }
 
 function summarize({ createdAt, live, compacted }: TenantIndex): IndexTotals {

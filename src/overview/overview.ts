@@ -145,7 +145,7 @@ export class Overview {
     const { results, failures } = await forEachTenant(bucket, names, (tenant) => listBlocks(bucket, tenant, switches));
     const [cycle, at] = [await this.cycle(), bucket.clock()];
     const tenants = new Map<string, SeenTenant>();
-    for (const listing of results) {
+    for (const listing of results.filter(({ poll }) => poll.isTenant)) {
       const snapshot = snapshotOf(listing, cycle, bucket.settings, at);
       tenants.set(listing.poll.tenant, { snapshot, status: tenantStatus(snapshot) });
     }

@@ -3,7 +3,7 @@ import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../bucket/layout.j
 import { pollTenant, type TenantPoll } from '../bucket/poll.js';
 import { readRedaction } from '../bucket/redactions.js';
 import type { RetentionHold } from '../bucket/retention-falls.js';
-import { readHold } from '../bucket/retention-hold.js';
+import { type DeletionRetention, retentionForDeletes } from '../bucket/retention-hold.js';
 import { recordFilesIn } from '../bucket/retention-record.js';
 import { parseRedactionFile } from '../bucket/steering-layout.js';
 import { type Paused, pausedFor, type Switch } from '../bucket/switches.js';
@@ -11,12 +11,14 @@ import type { Settings } from '../config/settings.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { planTenant } from '../planning/plan.js';
 import type { TenantPlan } from '../planning/types.js';
+import { type Outlook, outlookOf, plannable } from './outlook.js';
 import type { CycleView, HeldJob, RunningJob } from './types.js';
 
 /** One tenant as the bucket and the cycle have it, with all the work that is due. */
 export interface Snapshot {
   poll: TenantPoll;
   plan: TenantPlan;
+  outlook: Outlook;
   jobs: RunningJob[];
   held: HeldJob[];
   indexWrittenAt?: number;
@@ -28,7 +30,9 @@ export interface Snapshot {
   now: number;
 }
 
-export type Listing = Pick<Snapshot, 'poll' | 'indexWrittenAt' | 'paused' | 'retentionHold' | 'redactions'>;
+export type Listing = Pick<Snapshot, 'poll' | 'indexWrittenAt' | 'paused' | 'redactions'> & {
+  forDeletes: DeletionRetention;
+};
 
 export function absentCycle(problem: string): CycleView {
   return { problem, url: null, workers: 0, mergeThreads: 0, jobs: [], held: [] };
@@ -44,8 +48,8 @@ export async function listBlocks(bucket: Bucket, tenant: string, switches: Switc
   const file = [PROTO_INDEX_FILE, JSON_INDEX_FILE].find((each) => poll.listing.versions.has(each));
   const index = file ? await bucket.store.head(tenantKey(tenant, file)) : undefined;
   const redactions = await openRedactions(bucket, poll);
-  const retentionHold = await readHold(bucket.store, tenant, recordFilesIn(poll.listing.versions));
-  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(switches, tenant), retentionHold, redactions };
+  const forDeletes = await retentionForDeletes(bucket, tenant, recordFilesIn(poll.listing.versions));
+  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(switches, tenant), forDeletes, redactions };
 }
 
 async function openRedactions({ store }: Bucket, { tenant, listing }: TenantPoll): Promise<string[]> {
@@ -63,19 +67,23 @@ async function openRedactions({ store }: Bucket, { tenant, listing }: TenantPoll
 
 /** Plans as the cycle would, but without stopping at the end of the tenant's turn. */
 export function snapshotOf(listing: Listing, cycle: CycleView, settings: Settings, now: number): Snapshot {
-  const { poll } = listing;
+  const { poll, forDeletes } = listing;
+  const outlook = outlookOf(poll, forDeletes, settings, now);
+  const free = plannable(poll, outlook);
   const jobs = jobsOf(cycle, poll.tenant);
   const held = cycle.held.filter(({ tenant }) => tenant === poll.tenant);
   const blocksOf = (list: { blocks: string[] }[]): string[] => list.flatMap(({ blocks }) => blocks);
   const blocks = {
-    ...poll,
-    busy: new Set([...poll.busy, ...blocksOf(jobs), ...blocksOf(held.filter(({ kind }) => kind !== 'compact'))]),
+    ...free,
+    busy: new Set([...free.busy, ...blocksOf(jobs), ...blocksOf(held.filter(({ kind }) => kind !== 'compact'))]),
     noCompact: new Set([...poll.noCompact, ...blocksOf(held)]),
   };
   const unlimited = { ...settings, scheduling: { ...settings.scheduling, maxJobsPerTenant: Infinity } };
   return {
     ...listing,
     plan: withoutPaused(planTenant(blocks, unlimited, now), listing.paused),
+    outlook,
+    retentionHold: forDeletes.hold,
     jobs,
     held,
     settings,

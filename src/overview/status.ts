@@ -13,7 +13,7 @@ export function bytesOf(metas: readonly Pick<BlockMeta, 'size'>[]): number {
 }
 
 export function tenantStatus(snapshot: Snapshot): TenantStatus {
-  const { poll, plan, jobs, held, indexWrittenAt, now } = snapshot;
+  const { poll, plan, outlook, jobs, held, indexWrittenAt, now } = snapshot;
   const levels = [...groupBy(poll.live, (meta) => meta.compactionLevel)].sort(([a], [b]) => a - b);
   return {
     tenant: poll.tenant,
@@ -24,6 +24,8 @@ export function tenantStatus(snapshot: Snapshot): TenantStatus {
     retiredBytes: bytesOf(poll.retired.map(({ meta }) => meta)),
     outstandingBlocks: plan.outstandingBlocks,
     expiredBlocks: plan.expire.reduce((sum, job) => sum + job.blocks.length, 0),
+    returningBlocks: outlook.comingBack.size,
+    withheld: [...outlook.withheld].map(([block, reason]) => ({ block, reason })),
     savedBytes: savedBytes(poll),
     paused: PAUSABLE.filter((work) => snapshot.paused[work]),
     retentionHold: heldRetention(snapshot),
@@ -75,14 +77,22 @@ function lastSuccessAt({ records, listing }: TenantPoll): number {
   return last;
 }
 
-function notesOf({ poll, plan, paused, retentionHold, redactions }: Snapshot): string[] {
+function notesOf({ poll, plan, outlook, paused, retentionHold, redactions }: Snapshot): string[] {
   const notes = [...new Set(Object.values(paused))].map((reason) => `Some work is stopped: ${reason}.`);
   if (retentionHold) notes.push(`Deletes are held: ${describeHold(poll.tenant, retentionHold)}`);
   for (const id of redactions) notes.push(`The redaction ${id} is not done.`);
   if (plan.disabled) notes.push(`Nothing is merged, expired or deleted: ${plan.disabled}.`);
-  if (poll.unreadable.size > 0) notes.push(`Blocks with an unreadable meta: ${poll.unreadable.size}.`);
-  if (plan.notices.length > 0)
-    notes.push(`Blocks that cannot be merged for their times or format: ${plan.notices.length}.`);
+  const counts = {
+    'Retired blocks that are due to come back': outlook.comingBack.size,
+    'Retired blocks that are kept as the last copy of their data': outlook.withheld.size,
+    'Blocks that were put back after they had been replaced': poll.problems.filter(({ kind }) => kind === 'put-back')
+      .length,
+    'Blocks with an unreadable meta': poll.unreadable.size,
+    'Blocks with a meta and no data': poll.ghosts.length,
+    'Blocks that are left alone for a symbolic link': poll.linked.size,
+    'Blocks that cannot be merged for their times or format': plan.notices.length,
+  };
+  for (const [what, count] of Object.entries(counts)) if (count > 0) notes.push(`${what}: ${count}.`);
   if (poll.foreignRetirementAt !== undefined) {
     notes.push(`Another compactor retired a block at ${formatTime(poll.foreignRetirementAt)}.`);
   }

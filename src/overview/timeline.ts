@@ -49,13 +49,14 @@ export interface TimelineRequest {
   retired: boolean;
 }
 
-export function timelineBlocks({ poll, plan, jobs, held, now }: Snapshot): TimelineBlock[] {
+export function timelineBlocks({ poll, plan, outlook, jobs, held, now }: Snapshot): TimelineBlock[] {
   const states = new Map<string, TimelineBlock['state']>();
   const mark = (list: { blocks: string[] }[], state: TimelineBlock['state']): void => {
     for (const { blocks } of list) for (const id of blocks) states.set(id, state);
   };
   mark(plan.compact, 'outstanding');
   mark([...held, { blocks: [...poll.quarantined.keys()] }], 'set-aside');
+  mark(outlook.revive, 'set-aside');
   mark(plan.expire, 'expired');
   mark(jobs, 'running');
   mark([{ blocks: poll.hidden.map(({ meta }) => meta.blockID) }], 'retired');

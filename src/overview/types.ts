@@ -63,6 +63,10 @@ export interface TenantStatus {
   outstandingBlocks: number;
   /** Live blocks that are past the retention. */
   expiredBlocks: number;
+  /** Retired blocks that are due to come back. */
+  returningBlocks: number;
+  /** Retired blocks that are kept as the last copy of their data, and cannot come back. */
+  withheld: { block: string; reason: string }[];
   /** By the merges whose inputs are not yet deleted. Negative if the outputs are larger. */
   savedBytes: number;
   paused: Pausable[];
@@ -87,7 +91,7 @@ export interface Status {
   failures: TenantFailure[];
 }
 
-export type BlockState = 'live' | 'replaced' | 'retired' | 'deleted' | 'unreadable' | 'unpublished';
+export type BlockState = 'live' | 'replaced' | 'retired' | 'deleted' | 'unreadable' | 'unpublished' | 'incomplete';
 
 export interface Verdict {
   code: string;

@@ -1,7 +1,7 @@
-import { readdirSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { addBlocks, blocksOf, copyFolder, FIXTURE_BUCKETS, scratchFolder } from '../support/sample-buckets.js';
+import { addBlocks, blocksOf, copyFolder, FIXTURE_BUCKETS, scratchFolder, TENANT } from '../support/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
 
 const NOW = ['--now', '2026-09-21T15:00:00Z'];
@@ -36,6 +36,26 @@ describe('tamp plan', () => {
       ['compact', 'b-large', 4],
     ]);
     expect(readdirSync(bucket, { recursive: true })).toEqual(files);
+  });
+
+  it('lists what would come back in the place of its delete, and no folder that is no tenant', async () => {
+    const bucket = scratchFolder();
+    const [block] = addBlocks(bucket, 1);
+    const [meta, marker] = ['meta.json', 'meta.compacted.json'].map((file) => join(bucket, TENANT, block, file));
+    const tampRetired = { job: 'j', reason: 'expire', successors: [] };
+    writeFileSync(marker, JSON.stringify({ ...JSON.parse(readFileSync(meta, 'utf8')), tampRetired }));
+    rmSync(meta);
+    mkdirSync(join(bucket, 'wal'));
+    writeFileSync(join(bucket, 'wal', 'segment'), 'x');
+    const under = (retention: string) => [
+      '--now',
+      '2036-01-01',
+      `-backend_worker.compaction.block_retention=${retention}`,
+    ];
+
+    expect(await jobsFor(bucket, ...under('336h'))).toMatchObject([{ kind: 'delete', blocks: [block] }]);
+    expect(await jobsFor(bucket, ...under('876000h'))).toMatchObject([{ kind: 'revive', blocks: [block] }]);
+    expect((await runTamp(['plan', '--bucket', bucket])).stdout).not.toContain('wal');
   });
 
   it("sees only what Tempo's index holds with --from-index", async () => {

@@ -37,7 +37,7 @@ describe('what a retention would take', () => {
   });
 
   it.each([
-    ['336h', 'ok', 'No block of 1 tenant would expire now.'],
+    ['336h', 'ok', 'No block would expire now.'],
     ['48h', 'ok', 'would take 50% of shop'],
     ['6m', 'warning', 'would take 100% of shop'],
   ])('is told by doctor under %s', async (retention, status, detail) => {

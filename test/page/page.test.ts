@@ -3,10 +3,13 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { blockKey } from '../../src/block/keys.js';
 import { serializeMeta } from '../../src/block/meta-json.js';
 import { quarantine } from '../../src/bucket/quarantine.js';
+import { refreshTenant } from '../../src/bucket/refresh.js';
 import type { Overview } from '../../src/overview/overview.js';
 import { serveHttp } from '../../src/workers/http-server.js';
 import { pageRoutes } from '../../src/workers/page-routes.js';
+import { RETENTION } from '../bucket/retention-settings.js';
 import { A, B, blockID, C, D, E, metaOf, TENANT, TestBucket } from '../bucket/test-bucket.js';
+import { loadFlags } from '../config/helpers.js';
 import { cycleWith, jobOf, overviewOf } from '../overview/rig.js';
 import { findChromium } from '../support/deploy-tools.js';
 
@@ -72,6 +75,15 @@ describe.skipIf(!executablePath)('the page', { timeout: 300_000 }, () => {
     await page.keyboard.press('Escape');
     await page.locator('#explanation').waitFor({ state: 'hidden' });
     expect(await focusedBlock(page)).toBe(B);
+  });
+
+  it('tells of a held retention above every tenant, with its command', async () => {
+    const bucket = await TestBucket.with(A);
+    for (const retention of ['100h', '10h']) {
+      await refreshTenant({ ...bucket.worker(), settings: loadFlags({ [RETENTION]: retention }) }, TENANT);
+    }
+    const page = await open(overviewOf(bucket));
+    expect(await page.getByRole('status').innerText()).toMatch(/t fell from 100h to 10h.*tamp confirm-retention t 10h/);
   });
 
   it('shows markup from the bucket as text', async () => {

@@ -55,6 +55,21 @@ describe.skipIf(!classPath)('retention, on the time-skipping server', { timeout:
     expect(rig.store.keys()).toEqual([]);
   });
 
+  it('holds the deletes of a fall for a day, except of what was due anyway, and starts no job for them meanwhile', async () => {
+    const rig = await startRig({ retention: '336h', poll: '30m', grace: '1h' });
+    const [held] = await rig.addBlocks('a', 1, Date.now() - 5 * DAY);
+    await rig.run();
+    await rig.settled();
+    await rig.addBlocks('a', 1, Date.now() - 15 * DAY);
+    rig.changeSettings({ retention: '48h' });
+
+    await rig.skip(23 * HOUR);
+    expect([rig.live('a'), rig.stored('a')]).toEqual([[], [held]]);
+    expect((await rig.children()).length).toBeLessThanOrEqual(2);
+    await rig.skip(3 * HOUR);
+    await eventually(() => rig.store.keys('a/').length === 0, 'the tenant is empty');
+  });
+
   it("keeps a merge's inputs for compacted_block_retention, and then the job's own timer deletes them", async () => {
     const rig = await startRig({ poll: '5m', grace: '1h' });
     const inputs = await rig.addBlocks('a', 4);

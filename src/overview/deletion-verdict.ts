@@ -1,0 +1,98 @@
+import type { BlockMeta } from '../block/meta.js';
+import type { BlockRecord } from '../bucket/block-record.js';
+import type { GracePeriods } from '../bucket/grace-record.js';
+import { sightingFile } from '../bucket/layout.js';
+import { describeHold } from '../bucket/retention-hold.js';
+import { whySpared } from '../bucket/sweep.js';
+import { ORPHAN_GRACE_MS } from '../bucket/types.js';
+import { tenantPolicy } from '../config/settings.js';
+import { formatDuration } from '../config/units.js';
+import { dateBlock } from '../planning/block-times.js';
+import { isHeldBack } from '../planning/retention.js';
+import { formatTime, type Snapshot } from './snapshot.js';
+import type { BlockState, Explanation } from './types.js';
+
+type Deletion = Explanation['deletion'];
+
+export const GRACE_KEY = 'compacted_block_retention';
+
+/** When a block will be deleted, or the first thing that keeps it. */
+export function deletionOf(snapshot: Snapshot, block: string, state: BlockState, grace: GracePeriods): Deletion {
+  const { poll, plan, paused } = snapshot;
+  if (state === 'deleted') return never('It has been deleted.');
+  if (plan.disabled) return never(`Never, as long as ${plan.disabled}.`);
+  if (paused.retention) return never(`Not while ${paused.retention}.`);
+  if (poll.linked.has(block)) return never('Never, as long as it is a symbolic link or holds one.');
+  if (state === 'unreadable') return never('Never, until its meta is mended or you remove it.');
+  if (state === 'unpublished' || state === 'incomplete') return deletionBySweep(snapshot, block, state);
+  const record = poll.records.get(block)!;
+  if (state === 'live') return deletionByRetention(snapshot, record);
+  if (state === 'replaced') return never('Not before it has been retired, and its data is whole elsewhere or due.');
+  if (snapshot.outlook.kept.has(block)) return whyKept(snapshot, record);
+
+  const period = grace[block];
+  if (period && period.marker === record.marker?.version) return afterGrace(snapshot, period.since, 'It');
+  return afterGrace(snapshot, snapshot.now, 'Its grace period starts when Tamp next writes the index. It');
+}
+
+function deletionBySweep({ poll, now }: Snapshot, blockID: string, state: 'unpublished' | 'incomplete'): Deletion {
+  const [kind, lacking] = state === 'unpublished' ? (['no-meta', 'meta'] as const) : (['no-data', 'data'] as const);
+  const listed = poll.listing.blocks.get(blockID);
+  const spared = state === 'unpublished' && whySpared(poll, { tenantID: poll.tenant, blockID });
+  if (spared) return never(`Not while ${spared}.`);
+  if (poll.quarantined.has(blockID)) return never('Not while it is in quarantine.');
+  const seenAt = poll.listing.sightings.get(sightingFile({ kind, blockID }));
+  const notBefore = formatTime(Math.max(seenAt ?? now, listed?.newestAt ?? 0) + ORPHAN_GRACE_MS);
+  const since = seenAt === undefined ? 'a poll first notes that' : 'a poll first noted that';
+  return { notBefore, message: `If no ${lacking} appears, it is swept a day after ${since}: not before ${notBefore}.` };
+}
+
+function whyKept(snapshot: Snapshot, { meta, retirement }: BlockRecord): Deletion {
+  const { outlook, settings } = snapshot;
+  if (outlook.comingBack.has(meta.blockID)) return never('Not before its data has come back, in a new block.');
+  const withheld = outlook.withheld.get(meta.blockID);
+  if (withheld) return never(`Not yet: ${withheld}.`);
+  const held = heldBack(snapshot, meta);
+  if (held) return held;
+  if (retirement?.reason === 'expire' && tenantPolicy(settings, meta.tenantID).retentionMs.value === null) {
+    return never('Not under these settings: it expired, and they have no block_retention to check that against.');
+  }
+  return never('Not while it has the last whole copy of data that is not due under the recorded retention.');
+}
+
+function heldBack({ poll, retentionHold: hold, now }: Snapshot, meta: BlockMeta): Deletion | undefined {
+  if (!hold || !isHeldBack(dateBlock(meta), hold, now)) return undefined;
+  return {
+    notBefore: formatTime(hold.until),
+    message: `Its tenant's deletes are held: ${describeHold(poll.tenant, hold)}`,
+  };
+}
+
+function deletionByRetention(snapshot: Snapshot, { meta }: BlockRecord): Deletion {
+  const { value: retentionMs, source } = tenantPolicy(snapshot.settings, meta.tenantID).retentionMs;
+  if (retentionMs === null) return never('Only after a merge has replaced it: no block_retention is in force.');
+  const expiresAt = Math.max(dateBlock(meta).endsAt + retentionMs, Date.parse(meta.keepUntil ?? '') || -Infinity);
+  if (!formatTime(expiresAt)) return never('Never: it has no end time to count the retention from.');
+  const held = heldBack(snapshot, meta);
+  if (held) return held;
+  const rule = `block_retention is ${formatDuration(retentionMs)}, from ${source}${meta.keepUntil ? `; restored until ${meta.keepUntil}` : ''}`;
+  const lead =
+    expiresAt < snapshot.now
+      ? `It has been due to expire since ${formatTime(expiresAt)} (${rule}). It`
+      : `Unless a merge replaces it first, it expires at ${formatTime(expiresAt)} (${rule}). It`;
+  return afterGrace(snapshot, Math.max(expiresAt, snapshot.now), lead);
+}
+
+function afterGrace({ settings }: Snapshot, since: number, lead: string): Deletion {
+  const { graceMs } = settings.retention;
+  const notBefore = formatTime(since + graceMs);
+  const grace = `${GRACE_KEY} (${formatDuration(graceMs)})`;
+  return {
+    notBefore,
+    message: `${lead} is deleted after ${grace}: not before ${notBefore}, and then within two polls.`,
+  };
+}
+
+function never(message: string): Deletion {
+  return { notBefore: null, message };
+}

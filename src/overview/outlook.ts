@@ -1,0 +1,73 @@
+// What will become of a tenant's retired and damaged blocks. It follows the rules of the run, but writes nothing, and
+// so goes by our own clock where a run also asks the store's.
+
+import { describeDamage } from '../bucket/condition.js';
+import type { TenantPoll } from '../bucket/poll.js';
+import type { DeletionRetention } from '../bucket/retention-hold.js';
+import { isWithdrawal, type Revival } from '../bucket/revivals.js';
+import { findWithheld, type IsDue, mustKeep, wantedRevivals, withoutWithheld } from '../bucket/withheld.js';
+import { type Settings, tenantPolicy } from '../config/settings.js';
+import { dateBlock } from '../planning/block-times.js';
+import { isExpired } from '../planning/retention.js';
+import type { ReviveJob } from '../planning/types.js';
+
+export interface Outlook {
+  /** One for each block that comes back, or whose sources come back in its place. */
+  revive: ReviveJob[];
+  /** By block id: the block that is replaced with a copy of this retired one. That may be itself. */
+  comingBack: Map<string, string>;
+  /** By block id: why the retired block is kept although it cannot come back. */
+  withheld: Map<string, string>;
+  /** The retired blocks that a delete would not take now, for those reasons or for a hold of the retention. */
+  kept: Set<string>;
+  /** The retired blocks whose grace period is over, and that a delete would take. */
+  deletable: Set<string>;
+}
+
+export function outlookOf(poll: TenantPoll, forDeletes: DeletionRetention, settings: Settings, now: number): Outlook {
+  const { tenant, retired, gaps } = poll;
+  const { retentionMs, disabled } = tenantPolicy(settings, tenant);
+  const dueUnder =
+    (ms: number | null): IsDue =>
+    (meta) =>
+      isExpired(dateBlock(meta), ms, now);
+  const [isDue, mayGo] = [dueUnder(retentionMs.value), dueUnder(forDeletes.retentionMs)];
+
+  const isWanted = (revival: Revival): boolean => retentionMs.value !== null || !hasExpired(revival);
+  const revivals = disabled.value ? [] : wantedRevivals(poll, isDue).filter(isWanted);
+  const ids = retired.map(({ blockID }) => blockID);
+  const pastGrace = retired.filter(({ retiredAt }) => retiredAt < now - settings.retention.graceMs);
+  return {
+    revive: revivals.map((each) => ({
+      kind: 'revive',
+      tenant,
+      blocks: [each.target.blockID],
+      reason: reasonFor(each),
+    })),
+    comingBack: new Map(
+      revivals.flatMap(({ sources, target }) => sources.map(({ block }) => [block.blockID, target.blockID])),
+    ),
+    withheld: new Map(findWithheld(poll, isDue).map(({ blockID, message }) => [blockID!, message])),
+    kept: new Set(ids.filter((id) => mustKeep(gaps.get(id), mayGo))),
+    deletable: withoutWithheld(poll, new Set(pastGrace.map(({ blockID }) => blockID)), mayGo),
+  };
+}
+
+/** The tenant as the planner is to see it. */
+export function plannable(poll: TenantPoll, { revive, deletable }: Outlook): TenantPoll {
+  return {
+    ...poll,
+    retired: poll.retired.filter(({ blockID }) => deletable.has(blockID)),
+    busy: new Set([...poll.busy, ...revive.flatMap(({ blocks }) => blocks)]),
+  };
+}
+
+function hasExpired({ target }: Revival): boolean {
+  return target.record?.retirement?.reason === 'expire';
+}
+
+function reasonFor(revival: Revival): string {
+  if (isWithdrawal(revival))
+    return `the blocks that it was made from replace it, because ${describeDamage(revival.target)}`;
+  return hasExpired(revival) ? 'it expired, but is no longer due' : 'no other block is known to have its data';
+}
