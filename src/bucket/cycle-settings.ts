@@ -2,10 +2,11 @@
 // step that could destroy something is held to them. The record stays in force when its writer has gone.
 
 import { z } from 'zod';
-import { destructiveSettingsSchema, yieldTo, yieldToAll } from '../config/destructive-settings.js';
+import { destructiveSettingsSchema, policiesOf, yieldTo, yieldToAll } from '../config/destructive-settings.js';
 import type { Settings } from '../config/settings.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
 import type { Bucket } from './bucket.js';
+import type { Retention } from './retention-falls.js';
 import { readSmallRecord, type SmallRecord } from './small-record.js';
 
 /** A leader counts as gone this long after it last wrote its record, by the store's clock. */
@@ -65,6 +66,20 @@ export async function underCycleSettings<B extends Bucket>(bucket: B): Promise<B
 export async function whyNotDestroy(bucket: Bucket): Promise<string | undefined> {
   const differences = bucket.settings.differences ?? (await underCycleSettings(bucket)).settings.differences;
   return differences && `This process deletes nothing while its settings differ from the cycle's: ${differences}`;
+}
+
+/**
+ * The tenant's retention as a live leader has it, even if ours is longer. A worker that recorded its own, or brought
+ * blocks back by it, would undo the cycle's work at every poll. Undefined if nobody leads, or leads with no retention.
+ */
+export async function retentionOfCycle(
+  { store, settings, clock }: Bucket,
+  tenant: string,
+): Promise<Retention | undefined> {
+  const stored = await readCycleRecord(store, cycleRecordKey(settings));
+  if (!stored || !isLed(stored, clock())) return undefined;
+  const { retentionMs, retentionScope, disabled } = policiesOf(stored.record!.settings)(tenant);
+  return retentionMs === null || disabled ? undefined : { ms: retentionMs, scope: retentionScope };
 }
 
 function yieldToRecord(settings: Settings, { key, record }: StoredCycleRecord): Settings {

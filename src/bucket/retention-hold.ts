@@ -3,7 +3,7 @@ import { formatDuration } from '../config/units.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf, UsageError } from '../support/errors.js';
 import type { Bucket } from './bucket.js';
-import { underCycleSettings } from './cycle-settings.js';
+import { retentionOfCycle, underCycleSettings } from './cycle-settings.js';
 import type { TenantPoll } from './poll.js';
 import {
   hasLapsed,
@@ -62,8 +62,9 @@ async function updateRecord(bucket: Bucket, tenant: string, files: RecordFiles):
   // Settings with no retention say nothing of it, so a run without Tempo's file leaves the record as it is.
   const own = retentionOf(bucket.settings, tenant) ?? record?.current;
   if (!own || isUpToDate(own, bucket.clock())) return record;
-  // One worker's shorter retention is no fall of the tenant's.
-  const next = retentionOf((await underCycleSettings(bucket)).settings, tenant) ?? record?.current;
+  // One worker's retention is not the tenant's.
+  const led = await retentionOfCycle(bucket, tenant);
+  const next = led ?? retentionOf((await underCycleSettings(bucket)).settings, tenant) ?? record?.current;
   if (!next || isUpToDate(next, bucket.clock())) return record;
   if (record) {
     const now = await readStoreClock(store);

@@ -89,7 +89,7 @@ function isLower(own: number | null, cycle: number | null): boolean {
 }
 
 /** An undefined tenant stands for all that neither side names. One outside `--tenant` counts as disabled. */
-function policiesOf(settings: DestructiveSettings): (tenant: string | undefined) => Policy {
+export function policiesOf(settings: DestructiveSettings): (tenant: string | undefined) => Policy {
   const named = new Map<string | undefined, Policy>(settings.named);
   return (tenant) => {
     const policy = named.get(tenant) ?? settings.others;

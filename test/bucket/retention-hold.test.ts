@@ -123,6 +123,18 @@ describe('a hold', () => {
   });
 });
 
+it("records a live leader's retention and not a stale worker's longer one, so that a rolling fall completes", async () => {
+  await poll(hours(100));
+  const lead = new CycleLead(bucket.store, { id: 'run', host: 'a', pid: 1 }, { once: false });
+  await lead.renew(hours(10));
+  await poll(hours(10));
+  await confirmRetention(bucket.store, TENANT, 10 * HOUR);
+  expect([await after(100), await after(10)]).toEqual([100, 10]);
+
+  await lead.leave();
+  expect(await after(100, 10)).toBe(100);
+});
+
 describe('a confirmation', () => {
   const confirm = (count: number, agree?: () => Promise<void>) =>
     confirmRetention(bucket.store, TENANT, count * HOUR, agree);
