@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
-import { link, mkdir, open, rename, unlink, type FileHandle } from 'node:fs/promises';
+import { link, open, rename, unlink, type FileHandle } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { unescape } from 'node:querystring';
@@ -20,6 +20,15 @@ const BYTES_BETWEEN_SYNCS = 2 ** 22;
 /** Node has no name for EDQUOT, and gives only its number. */
 function isOutOfSpace(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT') || (error as NodeJS.ErrnoException).errno === -constants.errno.EDQUOT;
+}
+
+/** The system's own words for these read like a lack of permission, or say nothing to an operator. */
+function unfitFileSystem(error: unknown, path: string): string | undefined {
+  if (hasCode(error, 'EXDEV'))
+    return `${path} is on another file system than the bucket's root, so it cannot be written`;
+  const lacksLinks =
+    (error as NodeJS.ErrnoException).syscall === 'link' && hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS');
+  return lacksLinks ? `${path} cannot be created: Tamp needs hard links, and its file system has none` : undefined;
 }
 
 /** Leaves the inode out, which two mounts of one share may number differently. */
@@ -119,7 +128,10 @@ export class StagedFile implements Upload {
 
   private async open(): Promise<FileHandle> {
     if (this.ended) throw new Error(`the upload of ${this.path} has ended`);
-    this.handle ??= mkdir(this.root.path, { recursive: true }).then(() => open(this.stagedPath, 'wx'));
+    this.handle ??= open(this.stagedPath, 'wx').catch((error: unknown) => {
+      this.root.require();
+      throw error;
+    });
     return this.handle;
   }
 
@@ -141,6 +153,8 @@ export class StagedFile implements Upload {
         await move(this.stagedPath, this.path);
         break;
       } catch (error) {
+        const cause = unfitFileSystem(error, this.path);
+        if (cause) throw new Error(cause, { cause: error });
         // A delete elsewhere may remove the folder while it is still empty.
         if (!hasCode(error, 'ENOENT') || attempt === PLACING_ATTEMPTS) throw error;
       }

@@ -1,5 +1,5 @@
-import { constants, type Stats } from 'node:fs';
-import { type FileHandle, lstat, mkdir, open, stat } from 'node:fs/promises';
+import { constants, lstatSync, type Stats, statSync } from 'node:fs';
+import { type FileHandle, mkdir, open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { LinkError } from './object-store.js';
 
@@ -44,16 +44,15 @@ export class FolderRoot {
     return join(this.path, key);
   }
 
-  async require(): Promise<void> {
-    const stats = await unlessMissing(stat(this.path));
-    if (!stats?.isDirectory()) throw new Error(`the bucket folder ${this.path} does not exist`);
+  require(): void {
+    if (!statOf(this.path, statSync)?.isDirectory()) throw new Error(`the bucket folder ${this.path} does not exist`);
   }
 
-  /** Undefined if nothing has that name. Throws `LinkError`. */
-  async stat(key: string): Promise<Stats | undefined> {
+  /** Undefined if nothing has that name. Throws `LinkError`, and throws if the root itself is missing. */
+  stat(key: string): Stats | undefined {
     let stats: Stats | undefined;
     for (const step of stepsTo(key)) {
-      stats = await this.statStep(step);
+      stats = this.statStep(step);
       if (!stats) break;
     }
     return stats;
@@ -61,13 +60,16 @@ export class FolderRoot {
 
   /** For reading. Undefined unless it is a regular file. */
   async open(key: string): Promise<FileHandle | undefined> {
-    return (await this.stat(key))?.isFile() ? unlessMissing(open(this.pathOf(key), READ_FLAGS)) : undefined;
+    if (!this.stat(key)?.isFile()) return undefined;
+    const file = await unlessMissing(open(this.pathOf(key), READ_FLAGS));
+    if (!file) this.require();
+    return file;
   }
 
   /** Makes the folders above `key` one by one, since a recursive call would make the root as well. */
   async makeWayTo(key: string): Promise<void> {
     for (const step of stepsTo(key)) {
-      if ((await this.statStep(step)) || step === key) continue;
+      if (this.statStep(step) || step === key) continue;
       await mkdir(this.pathOf(step)).catch((error: unknown) => {
         if (!hasCode(error, 'EEXIST')) throw error;
       });
@@ -75,10 +77,21 @@ export class FolderRoot {
     }
   }
 
-  private async statStep(step: string): Promise<Stats | undefined> {
-    const stats = await unlessMissing(lstat(this.pathOf(step)));
+  private statStep(step: string): Stats | undefined {
+    const stats = statOf(this.pathOf(step), lstatSync);
     if (stats?.isSymbolicLink()) throw new LinkError(this.path, step);
+    if (!stats) this.require();
     return stats;
+  }
+}
+
+/** Synchronous, because the system has these names cached, and a trip through the thread pool costs several calls' time. */
+function statOf(path: string, look: typeof statSync): Stats | undefined {
+  try {
+    return look(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (hasCode(error, 'ENOTDIR')) return undefined;
+    throw error;
   }
 }
 

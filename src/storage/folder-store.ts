@@ -51,7 +51,7 @@ export class FolderStore implements ObjectStore {
   }
 
   async head(key: string): Promise<ObjectInfo | undefined> {
-    const stats = await this.root.stat(key);
+    const stats = this.root.stat(key);
     return stats?.isFile() ? infoOf(key, stats) : undefined;
   }
 
@@ -100,7 +100,7 @@ export class FolderStore implements ObjectStore {
 
   /** A link among the keys stops it before anything is deleted. */
   async delete(keys: string[]): Promise<void> {
-    for (const key of keys) await this.root.stat(key);
+    for (const key of keys) this.root.stat(key);
     const paths = keys.map((key) => this.root.pathOf(key));
     for (const path of paths) await unlessMissing(unlink(path));
     for (const folder of new Set(paths.map((path) => dirname(path)))) {
@@ -110,7 +110,7 @@ export class FolderStore implements ObjectStore {
   }
 
   async *list(prefix: string, onLink?: OnLink): AsyncIterable<ObjectInfo[]> {
-    await this.requireWayTo(prefix);
+    this.requireWayTo(prefix);
     const pending = [prefix];
     while (pending.length > 0) {
       const page = await Promise.all(pending.splice(-FOLDERS_PER_PAGE).map((next) => this.readFolder(next)));
@@ -121,31 +121,31 @@ export class FolderStore implements ObjectStore {
       for (const { folders } of page) for (const found of folders) pending.push(found);
       yield page.flatMap(({ objects }) => objects);
     }
-    await this.requireWayTo(prefix);
+    this.requireWayTo(prefix);
   }
 
   async listFolders(folder: string): Promise<string[]> {
-    await this.requireWayTo(folder);
+    this.requireWayTo(folder);
     const { folders } = await this.readFolder(folder);
     return folders.map((found) => found.slice(folder.length, -1)).sort();
   }
 
   async listRootFiles(onLink?: OnLink): Promise<ObjectInfo[]> {
-    await this.root.require();
+    this.root.require();
     const { objects, links } = await this.readFolder('');
     for (const key of links) onLink?.(key);
     return objects;
   }
 
   async listUploads(prefix: string): Promise<UnfinishedUpload[]> {
-    await this.root.require();
+    this.root.require();
     const files = (await readdir(this.url, { withFileTypes: true })).filter((entry) => entry.isFile());
     return files.flatMap(({ name }) => parseStagedName(name) ?? []).filter(({ key }) => key.startsWith(prefix));
   }
 
   async abortUpload({ id }: UnfinishedUpload): Promise<void> {
     if (!parseStagedName(id)) throw new Error(`${id} is not an upload`);
-    if (await this.root.stat(id)) await unlessMissing(unlink(this.root.pathOf(id)));
+    if (this.root.stat(id)) await unlessMissing(unlink(this.root.pathOf(id)));
   }
 
   private stage(key: string): StagedFile {
@@ -153,9 +153,9 @@ export class FolderStore implements ObjectStore {
   }
 
   /** Throws unless the root exists, and no link leads from it to the folder that `prefix` is in. */
-  private async requireWayTo(prefix: string): Promise<void> {
-    await this.root.require();
-    await this.root.stat(folderOf(prefix));
+  private requireWayTo(prefix: string): void {
+    this.root.require();
+    this.root.stat(folderOf(prefix));
   }
 
   /** The entries of one folder that match `prefix`. Whatever is deleted while we look is left out. */

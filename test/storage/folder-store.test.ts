@@ -1,4 +1,4 @@
-import { lstat, mkdir, mkdtemp, open, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
+import { lstat, mkdir, mkdtemp, open, readdir, readFile, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -20,12 +20,26 @@ async function failEvery(call: 'write' | 'sync' | 'datasync', why: object) {
   onTestFinished(() => spy.mockRestore());
 }
 
-test('a missing root is an error, not an empty bucket, until a write creates it', async () => {
-  const store = new FolderStore(join(root, 'new'));
-  await expect(store.listFolders('')).rejects.toThrow('does not exist');
-  await expect(listAll(store, 't/')).rejects.toThrow('does not exist');
-  await store.put('t/key', Buffer.from('x'));
-  expect(await store.listFolders('')).toEqual(['t']);
+test('a root that has vanished is an error in every call, not an empty bucket, and is not made anew', async () => {
+  const path = join(root, 'bucket');
+  await mkdir(path);
+  const [store, bytes] = [new FolderStore(path), Buffer.from('x')];
+  const begun = store.upload('t/b/data');
+  await begun.write(bytes);
+  await rename(path, join(root, 'moved'));
+  const calls = [
+    () => store.get('t/key', 1),
+    () => store.head('t/key'),
+    () => store.readInto('t/key', 0, bytes),
+    () => store.put('key', bytes),
+    () => store.putIfAbsent('t/key', bytes),
+    () => begun.finish(),
+    () => store.delete(['t/key']),
+    () => store.listFolders(''),
+    () => listAll(store, 't/'),
+  ];
+  for (const call of calls) await expect(call()).rejects.toThrow(`the bucket folder ${path} does not exist`);
+  expect(await readdir(root)).toEqual(['moved']);
 });
 
 test('no temporary file or empty folder stays behind, and the root does', async () => {
