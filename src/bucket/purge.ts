@@ -1,13 +1,15 @@
-import { META_FILE } from '../block/keys.js';
+import { COMPACTED_META_FILE, META_FILE } from '../block/keys.js';
 import { isBlockID } from '../block/meta-json.js';
 import { listAll, type ObjectInfo, type ObjectStore, type OnLink } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
+import { readRecord } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
 import { INDEX_FILES, isBlockFile, isMetaFile, isTenantFile, isTenantID, parseJobFile } from './layout.js';
 import { clearSwitch, findSwitch, listSwitches, PAUSABLE, setSwitch } from './switches.js';
-import { OVERRIDES_FOLDER } from './tenant-evidence.js';
+import { listTenant } from './listing.js';
+import { hasSignsOfTenant, OVERRIDES_FOLDER } from './tenant-evidence.js';
 
 /** One step deletes no more than this, so that it ends in minutes and progress can be told. */
 const OBJECTS_PER_STEP = 50_000;
@@ -21,7 +23,7 @@ export interface TenantContents {
   foreignObjects: number;
   /** The keys of the symbolic links in the folder. They stay, and so does what they lead to. */
   links: string[];
-  /** Whether the folder holds a block's meta, an index or a record of ours. Tempo's `wal` has none of these. */
+  /** Whether a meta, an index or a record of ours shows the folder to be this tenant's. Tempo's `wal` has none. */
   isTenant: boolean;
 }
 
@@ -56,8 +58,17 @@ export async function readContents(store: ObjectStore, tenant: string): Promise<
     bytes: bytesOf(objects),
     foreignObjects: paths.filter((path) => !isKnown(path)).length,
     links: links.sort(),
-    isTenant: paths.some((path) => isKnown(path) && (path.length === 1 || isMetaFile(path[1]))),
+    isTenant: await isTenant(store, tenant),
   };
+}
+
+async function isTenant(store: ObjectStore, tenant: string): Promise<boolean> {
+  const listing = await listTenant(store, tenant);
+  for (const [blockID, { meta, marker }] of listing.blocks) {
+    const file = marker ? COMPACTED_META_FILE : META_FILE;
+    if ((marker ?? meta) && (await readRecord(store, { tenantID: tenant, blockID }, file))) return true;
+  }
+  return hasSignsOfTenant(store, tenant, listing);
 }
 
 /** From here on no job starts for the tenant, even if the purge is interrupted. */

@@ -85,3 +85,11 @@ test.each(['intent', 'decision', 'meta.json'])('a merge that stalls before its %
 test.each(['', '..', 'a/b', 'overrides'])('%j is no tenant to purge', async (name) => {
   await expect(readContents(new TestBucket().store, name)).rejects.toThrow('is not a tenant');
 });
+
+test('a folder is a tenant by what its files say, and not by their names', async () => {
+  const bucket = await TestBucket.with(A);
+  await bucket.put('website/index.json.gz', 'not an index');
+  await bucket.store.put(`copy/${A}/meta.json`, bucket.store.objects.get(`${TENANT}/${A}/meta.json`)!.bytes);
+  const isTenant = async (name: string) => (await readContents(bucket.store, name)).isTenant;
+  expect(await Promise.all([TENANT, 'website', 'copy'].map(isTenant))).toEqual([true, false, false]);
+});
