@@ -17,7 +17,7 @@ const FIRST = Number(process.env.TAMP_SIMULATION_FIRST ?? 1);
 const COUNT = Number(process.env.TAMP_SIMULATION_COUNT ?? 40);
 const TURNS = 12;
 const PAUSES = [0, 100, 400, 1500, 5000, 5 * MINUTE, 62 * MINUTE, 62 * MINUTE, 25 * HOUR];
-const EXPECTED_ERRORS = /^injected$|the upload of .* has ended|does not show tamp-probe/;
+const EXPECTED_ERRORS = /^injected$|the upload of .* has ended|does not show tamp-probe|could not be retired yet/;
 
 logger.level = 'silent';
 

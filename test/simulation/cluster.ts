@@ -2,7 +2,6 @@ import { ActivityFailure, ApplicationFailure, ensureApplicationFailure, TimeoutF
 import type { ActivityOptions } from '@temporalio/workflow';
 import type { Dependencies } from '../../src/activities/dependencies.js';
 import { createControlActivities, createMergeActivities } from '../../src/activities/index.js';
-import type { BucketMemory } from '../../src/bucket/bucket.js';
 import type { Settings } from '../../src/config/settings.js';
 import type { StoredObject } from '../../src/storage/object-store.js';
 import { isWrite } from '../bucket/test-bucket.js';
@@ -23,7 +22,8 @@ export interface Process {
   /** Of its clock against the store's, which tells the true time. */
   skewMs: number;
   settings: Settings;
-  memory: BucketMemory;
+  /** They hold all that it has cached, and are made anew when that is lost. */
+  activities?: Record<string, (...args: unknown[]) => Promise<unknown>>;
   /** Counts its crashes. */
   life: number;
 }
@@ -38,6 +38,8 @@ export interface Attempt {
   settings: Settings;
   /** When it first listed a tenant. */
   listed?: Moment;
+  /** What Temporal's SDK gives an activity. */
+  context?: object;
   timeOut(): void;
 }
 
@@ -62,14 +64,19 @@ interface Parts {
 /** Worker processes and what Temporal does for them: it retries, times out, and may forget everything. */
 export class Cluster {
   faults: FaultSource = NO_FAULTS;
-  activityContext: unknown;
   readonly processes: Process[];
   /** Counts the losses of workflow state. */
   private epoch = 0;
   private attempts = 0;
+  /** A step starts or resumes just one attempt, so whatever Tamp does before the next step is that one's doing. */
+  private current!: Attempt;
 
   constructor(private readonly parts: Parts) {
     this.processes = parts.skews.map((skewMs) => this.newProcess(skewMs));
+  }
+
+  get activityContext() {
+    return this.current.context;
   }
 
   /** No workflow ever hears from its activity or timer again. The activities run on. */
@@ -78,7 +85,7 @@ export class Cluster {
   }
 
   loseMemory() {
-    for (const process of this.processes) process.memory = new Map();
+    for (const process of this.processes) process.activities = undefined;
   }
 
   async unlessLost<T>(work: Promise<T>) {
@@ -104,61 +111,80 @@ export class Cluster {
 
   /** For work outside Temporal, such as Tempo's. */
   client(name: string, faults: FaultSource) {
-    return this.storeFor(
-      this.newAttempt(this.newProcess(0), name, () => {}),
-      faults,
-    );
+    const attempt = this.newAttempt(this.newProcess(0), name, () => {});
+    return this.storeFor(() => attempt, faults);
   }
 
   private newProcess(skewMs: number): Process {
-    return { skewMs, settings: this.parts.settings, memory: new Map(), life: 0 };
+    return { skewMs, settings: this.parts.settings, activities: undefined, life: 0 };
   }
 
   private newAttempt(process: Process, name: string, timeOut: () => void): Attempt {
     const { life, settings } = process;
-    return { process, life, name, began: this.parts.scheduler.moment, settings, listed: undefined, timeOut };
+    return {
+      process,
+      life,
+      name,
+      began: this.parts.scheduler.moment,
+      settings,
+      listed: undefined,
+      context: undefined,
+      timeOut,
+    };
   }
 
-  private attemptActivity(name: string, args: unknown[], heartbeat: { details?: unknown }) {
-    const { random, scheduler, merger, onActivityError, trace } = this.parts;
+  private activitiesOf(process: Process): NonNullable<Process['activities']> {
+    const { scheduler, merger } = this.parts;
+    const dependencies = {
+      store: this.storeFor(
+        () => this.current,
+        (call) => this.faults(call),
+      ),
+      settings: { current: () => process.settings },
+      memory: new Map(),
+      clock: () => scheduler.now + process.skewMs,
+      merger,
+      mergeSlots: (merge: () => unknown) => merge(),
+      mergeWatcher: { progressed: () => {}, ended: () => {} },
+    } as unknown as Dependencies;
+    return Object.assign(createControlActivities(dependencies), createMergeActivities(dependencies)) as never;
+  }
+
+  private async attemptActivity(name: string, args: unknown[], heartbeat: { details?: unknown }) {
+    const { random, scheduler, onActivityError, trace } = this.parts;
+    await new Promise<void>((begin) => scheduler.soon(begin));
     const process = random.pick(this.processes);
     return new Promise((resolve, reject) => {
       let hasTimedOut = false;
-      const timeOut = () => {
+      const attempt = this.newAttempt(process, `${name}#${++this.attempts}`, () => {
         hasTimedOut = true;
         reject(new TimeoutFailure('activity Heartbeat timeout', heartbeat.details, 'HEARTBEAT'));
-      };
-      const attempt = this.newAttempt(process, `${name}#${++this.attempts}`, timeOut);
-      trace?.(`${attempt.name} begins on process ${this.processes.indexOf(process)}`);
-      const dependencies = {
-        store: this.storeFor(attempt, (call) => this.faults(call)),
-        settings: { current: () => process.settings },
-        memory: process.memory,
-        clock: () => scheduler.now + process.skewMs,
-        merger,
-        mergeSlots: (merge: () => unknown) => merge(),
-        mergeWatcher: { progressed: () => {}, ended: () => {} },
-      } as unknown as Dependencies;
-      this.activityContext = {
+      });
+      attempt.context = {
         info: { heartbeatDetails: heartbeat.details },
         heartbeat: (details: unknown) => void (hasTimedOut || (heartbeat.details = details)),
         cancellationSignal: NEVER_CANCELLED,
       };
-      const activity: (...args: unknown[]) => Promise<unknown> =
-        createMergeActivities(dependencies)[name] ?? createControlActivities(dependencies)[name];
+      trace?.(`${attempt.name} begins on process ${this.processes.indexOf(process)}`);
+      this.current = attempt;
       const isAlive = () => attempt.life === process.life;
-      const lapse = () => void scheduler.after(HEARTBEAT_TIMEOUT_MS, timeOut);
-      activity(...args).then(
+      const lapse = () => void scheduler.after(HEARTBEAT_TIMEOUT_MS, attempt.timeOut);
+      (process.activities ??= this.activitiesOf(process))[name](...args).then(
         (result) => (isAlive() ? resolve(result) : lapse()),
-        (error) => (isAlive() ? (onActivityError(error), reject(error)) : lapse()),
+        (error) => {
+          trace?.(`${attempt.name} fails: ${error.message}`);
+          if (!isAlive()) return lapse();
+          onActivityError(error);
+          reject(error);
+        },
       );
     });
   }
 
-  private storeFor(attempt: Attempt, faults: FaultSource) {
+  private storeFor(caller: () => Attempt, faults: FaultSource) {
     return this.parts.store.through(
       (call, perform) =>
-        new Promise((resolve, reject) => this.request(attempt, call, faults, perform, resolve, reject)),
+        new Promise((resolve, reject) => this.request(caller(), call, faults, perform, resolve, reject)),
     );
   }
 
@@ -172,13 +198,14 @@ export class Cluster {
   ) {
     const { scheduler, store, onWrite, trace } = this.parts;
     const { process } = attempt;
+    const { operation, key } = call;
     if (attempt.life !== process.life) return reject(new InjectedError('the process is dead'));
-    if (call.operation === 'list' && /^[^/]+\/$/.test(call.key)) attempt.listed ??= scheduler.moment;
+    if (operation === 'list' && /^[^/]+\/$/.test(key)) attempt.listed ??= scheduler.moment;
     const fault = faults(call);
 
     const land = (reply: (result: T) => void) => {
-      trace?.(`${attempt.name} ${call.operation} ${call.key}${fault ? ` ${JSON.stringify(fault)}` : ''}`);
-      const write = isWrite(call) && { ...call, attempt, before: store.objects.get(call.key) };
+      trace?.(`${attempt.name} ${operation} ${key}${fault ? ` ${JSON.stringify(fault)}` : ''}`);
+      const write = isWrite(call) && { operation, key, attempt, before: store.objects.get(key) };
       try {
         if (fault?.kind === 'repeat') perform();
       } catch {
@@ -192,9 +219,10 @@ export class Cluster {
       }
     };
     const serve = () => {
+      this.current = attempt;
       if (fault?.kind === 'crash') {
         if (fault.lands) land(() => {});
-        Object.assign(process, { life: process.life + 1, memory: new Map() });
+        Object.assign(process, { life: process.life + 1, activities: undefined });
         reject(new InjectedError('crash'));
       } else if (fault?.kind === 'error') {
         if (fault.landsAfterMs === 0) land(() => {});

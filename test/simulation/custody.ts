@@ -6,6 +6,7 @@ import type { Deployment } from './deployment.js';
 import { entriesOf, INDEX_FILES } from './index-entries.js';
 import type { ModelBlock } from './model-data.js';
 import type { Operator } from './operator.js';
+import type { Change } from './outsider.js';
 
 /** How long something must have been absent before Tamp may delete for that reason. */
 const ABSENCE_MS = 24 * HOUR;
@@ -59,7 +60,7 @@ export class Custody {
     if (!this.redactedAt.has(span)) this.redactedAt.set(span, this.world.scheduler.steps);
   }
 
-  afterOutsider(key: string, change: 'damage' | 'put-back') {
+  afterOutsider(key: string, change: Change) {
     if (key.includes('/tamp-redaction-')) for (const span of this.condemned) this.beyondKnowledge.add(span);
     const block = this.world.data.blockAt(key);
     if (!block) return;

@@ -8,13 +8,13 @@ import { restoreBlock } from '../../src/workflows/restore-block.js';
 import { deleteBlocks, expireBlocks } from '../../src/workflows/retention.js';
 import { steps } from '../../src/workflows/steps.js';
 import { HOUR, TENANT } from '../bucket/test-bucket.js';
-import { MemoryStore } from '../support/memory-store.js';
 import { Seeded } from '../support/seeded.js';
 import { Cluster, InjectedError, type Write } from './cluster.js';
 import { type FaultSource, NO_FAULTS } from './faults.js';
 import { ModelData, traceIdOf } from './model-data.js';
 import { Scheduler } from './scheduler.js';
 import { type Conditions, settingsFor } from './settings.js';
+import { SortedStore } from './sorted-store.js';
 import { type Host, setHost } from './stand-ins/host.js';
 
 const WORKFLOWS = { compact: compactBlocks, expire: expireBlocks, delete: deleteBlocks };
@@ -36,7 +36,7 @@ logger.level = 'silent';
 export abstract class Deployment implements Host {
   readonly random: Seeded;
   readonly scheduler: Scheduler;
-  readonly store: MemoryStore;
+  readonly store: SortedStore;
   readonly data: ModelData;
   readonly cluster: Cluster;
   private readonly running = new Map<string, Assigned>();
@@ -53,7 +53,7 @@ export abstract class Deployment implements Host {
   ) {
     const random = (this.random = new Seeded(Math.imul(seed, 0x9e3779b1)));
     const scheduler = (this.scheduler = new Scheduler(random));
-    const store = (this.store = new MemoryStore({ now: () => scheduler.now, pageSize: conditions.pageSize }));
+    const store = (this.store = new SortedStore({ now: () => scheduler.now, pageSize: conditions.pageSize }));
     this.data = new ModelData(store.objects);
     this.cluster = new Cluster({
       random,

@@ -1,12 +1,16 @@
+import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { clearSwitch, setSwitch } from '../../src/bucket/switches.js';
 import { HOUR } from '../bucket/test-bucket.js';
 import type { Attempt, Process } from './cluster.js';
 import type { Deployment } from './deployment.js';
+import type { Change } from './outsider.js';
 import type { Moment } from './scheduler.js';
 import { type Configuration, settingsFor } from './settings.js';
 
 /** How long Tamp holds back the deletes that a sharp fall of retention causes. */
 const HOLD_MS = 24 * HOUR;
+/** How often `tamp run` writes its settings to the bucket. */
+const RENEW_MS = 15_000;
 
 /** From one step up to another, which is infinite while it lasts. */
 interface Period {
@@ -18,7 +22,11 @@ interface Period {
 export class Operator {
   private readonly intentions: (Period & { meant: Configuration })[];
   private readonly pauses: (Period & { tenant?: string })[] = [];
-  /** The step at which any process's settings last changed. */
+  /** The first process is `tamp run`, and the others are workers. */
+  private readonly lead: CycleLead;
+  /** While the bucket lacked the present settings of `tamp run`. */
+  private readonly leaderless: Period[] = [];
+  /** The step at which any process's settings last changed, or a record of them was lost. */
   private changedAt = 0;
   /** By tenant: since when every process has been misled, with no poll under the right settings in between. */
   private readonly misledSince = new Map<string, number>();
@@ -31,10 +39,15 @@ export class Operator {
     meant: Configuration,
   ) {
     this.intentions = [{ meant, from: 0, to: Infinity }];
+    this.lead = new CycleLead(world.store, { id: 'run', host: 'simulated', pid: 1 }, { once: false });
   }
 
   get meant() {
     return this.intentions.at(-1)!.meant;
+  }
+
+  announceSettings() {
+    return this.lead.renew(this.world.cluster.processes[0].settings);
   }
 
   /** A step may go by any retention that was meant since it began. */
@@ -43,13 +56,14 @@ export class Operator {
     return this.intentions.some(({ meant, to }) => to >= sinceStep && ageMs > retentionMsOf(meant, tenant));
   }
 
-  /** Tamp cannot tell a wrong retention from a right one if it never saw another, or if it outlasts the hold. */
-  hasMisled(tenant: string, time: number, { settings }: Attempt) {
+  /** Whether the step had a wrong retention by which the span is due, and no way to tell that it was wrong. */
+  hasMisled(tenant: string, time: number, { settings, began }: Attempt) {
     const { now } = this.world.scheduler;
     const { named, others } = settings.policies;
+    if (now - time <= (named.get(tenant) ?? others).retentionMs.value!) return false;
+    if (this.leaderless.some(({ to }) => to >= began.step)) return true;
     const since = this.misledSince.get(tenant);
-    if (since === undefined || now - time <= (named.get(tenant) ?? others).retentionMs.value!) return false;
-    return now - since >= HOLD_MS || !this.recorded.has(tenant);
+    return since !== undefined && (now - since >= HOLD_MS || !this.recorded.has(tenant));
   }
 
   wasPaused(tenant: string, sinceStep: number) {
@@ -59,16 +73,28 @@ export class Operator {
     );
   }
 
-  notePoll(tenant: string, began: Moment, recordTouchedAt: number) {
+  notePoll(tenant: string, began: Moment) {
     const right = settingsFor(this.meant);
-    if (began.step <= Math.max(this.changedAt, recordTouchedAt)) return;
+    if (began.step <= this.changedAt) return;
     if (this.world.cluster.processes.some(({ settings }) => settings !== right)) return;
     this.recorded.add(tenant);
     this.misledSince.delete(tenant);
   }
 
-  noteRecordTouched() {
-    this.recorded.clear();
+  /** A record that is spoiled still shows that there was one, so that excuses nothing. */
+  afterOutsider(key: string, change: Change) {
+    const { scheduler } = this.world;
+    if (key.includes('/tamp-retention') && change !== 'spoiled') {
+      this.recorded.delete(key.split('/')[0]);
+      this.changedAt = scheduler.steps;
+    }
+    if (!key.startsWith('tamp-settings')) return;
+    const period = { from: scheduler.steps, to: Infinity };
+    if (change !== 'spoiled') this.leaderless.push(period);
+    scheduler.after(RENEW_MS, () => {
+      period.to = this.changedAt = scheduler.steps;
+      void this.announceSettings();
+    });
   }
 
   /** A real change, up or down. */
@@ -118,6 +144,7 @@ export class Operator {
     this.world.note(`THE OPERATOR ${what}`);
     this.changedAt = this.world.scheduler.steps;
     for (const process of processes) process.settings = settings;
+    void this.announceSettings();
   }
 }
 

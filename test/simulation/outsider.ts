@@ -19,8 +19,10 @@ const KINDS = [
 
 export type Backup = ReadonlyMap<string, StoredObject>;
 
+export type Change = 'spoiled' | 'removed' | 'put-back';
+
 /** Hears of each change, just after it. */
-export type Witness = (key: string, change: 'damage' | 'put-back') => void;
+export type Witness = (key: string, change: Change) => void;
 
 /** Whoever else has the keys to the bucket: a lifecycle rule, a sync tool, a full disk, a person with a shell. */
 export class Outsider {
@@ -46,7 +48,7 @@ export class Outsider {
   remove(key: string) {
     if (!this.world.store.objects.delete(key)) return;
     this.world.note(`THE OUTSIDER removes ${key}`);
-    this.witness(key, 'damage');
+    this.witness(key, 'removed');
   }
 
   removeFolder(folder: string) {
@@ -117,6 +119,6 @@ export class Outsider {
       version: createHash('md5').update(bytes).digest('hex'),
     });
     this.world.note(`THE OUTSIDER ${verb} ${key}`);
-    this.witness(key, 'damage');
+    this.witness(key, 'spoiled');
   }
 }

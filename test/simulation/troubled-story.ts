@@ -55,6 +55,7 @@ async function troubledStory(world: TroubledWorld) {
   const { random, scheduler, cluster, outsider, tenants } = world;
   if (random.chance(0.1)) addLookAlikes(world);
   for (const tenant of [...tenants, ...tenants]) await ingest(world, tenant);
+  await world.operator.announceSettings();
   outsider.backUp();
   await pollAll(world);
   if (random.chance(0.4)) cluster.faults = randomFaults(random);

@@ -9,7 +9,6 @@ import type { Conditions } from './settings.js';
 
 /** What an activity may throw when it meets the outsider's work. */
 const EXPECTED_ERRORS = /that this release can read|was given up/;
-const SETTINGS_RECORDS = /tamp-(retention|settings)/;
 
 /** The blocks that a warning or an error has named. Tamp gives some warnings once in a process, so this outlives a seed. */
 const reported = new Set<string>();
@@ -24,7 +23,6 @@ export class TroubledWorld extends Deployment {
   /** Called after each of Tamp's and Tempo's writes. */
   onWrite?: (write: Write) => void;
   private readonly custody: Custody;
-  private recordTouchedAt = 0;
 
   constructor(
     seed: number,
@@ -39,9 +37,7 @@ export class TroubledWorld extends Deployment {
     const mayTouch = (key: string) => !key.startsWith('tamp-steer-') && !this.custody.foreignKeys.has(key);
     this.outsider = new Outsider(this, mayTouch, (key, change) => {
       this.custody.afterOutsider(key, change);
-      if (!SETTINGS_RECORDS.test(key)) return;
-      this.recordTouchedAt = this.scheduler.steps;
-      this.operator.noteRecordTouched();
+      this.operator.afterOutsider(key, change);
     });
   }
 
@@ -56,7 +52,7 @@ export class TroubledWorld extends Deployment {
   override async poll(options: Parameters<Deployment['poll']>[0] = {}) {
     const began = this.scheduler.moment;
     const jobs = await super.poll(options);
-    if (jobs !== undefined) this.operator.notePoll(options.tenant ?? TENANT, began, this.recordTouchedAt);
+    if (jobs !== undefined) this.operator.notePoll(options.tenant ?? TENANT, began);
     return jobs;
   }
 

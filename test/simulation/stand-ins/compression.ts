@@ -1,12 +1,12 @@
 // Real compression ends on another thread, at a moment of its own.
-
-type Done = (error: null, result: Buffer) => void;
+import { promisify } from 'node:util';
 
 export const compress = async (bytes: Buffer) => bytes;
 export const decompress = compress;
 export const mostBytesIn = (bytes: Buffer) => bytes.length;
 
-export const gzip = (data: string, ...rest: unknown[]) => (rest.at(-1) as Done)(null, Buffer.from(data));
+/** Tamp only ever promisifies it. */
+export const gzip = Object.assign(() => {}, { [promisify.custom]: async (data: string) => Buffer.from(data) });
 export const gunzip = gzip;
 
 export function createGzip() {
