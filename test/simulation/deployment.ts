@@ -6,6 +6,7 @@ import { compactBlocks } from '../../src/workflows/compact-blocks.js';
 import { redactTraces } from '../../src/workflows/redact-traces.js';
 import { restoreBlock } from '../../src/workflows/restore-block.js';
 import { deleteBlocks, expireBlocks } from '../../src/workflows/retention.js';
+import { reviveBlocks } from '../../src/workflows/revive-blocks.js';
 import { steps } from '../../src/workflows/steps.js';
 import { HOUR, TENANT } from '../bucket/test-bucket.js';
 import { Seeded } from '../support/seeded.js';
@@ -17,7 +18,7 @@ import { type Conditions, settingsFor } from './settings.js';
 import { SortedStore } from './sorted-store.js';
 import { type Host, setHost } from './stand-ins/host.js';
 
-const WORKFLOWS = { compact: compactBlocks, expire: expireBlocks, delete: deleteBlocks };
+const WORKFLOWS = { compact: compactBlocks, expire: expireBlocks, delete: deleteBlocks, revive: reviveBlocks };
 /** What an activity may throw when the store misbehaves. Anything else is a bug. */
 const EXPECTED_ERRORS =
   /is half of compacted_block_retention|is missing|wrong checksum|the upload of .* has ended|does not show tamp-probe|does not exist|record of redaction .* is gone/;
@@ -91,6 +92,7 @@ export abstract class Deployment implements Host {
       this.checkAtRest();
       return this;
     } catch (error) {
+      for (const block of this.data.blocks.values()) this.note(block.describe());
       throw new Error(`seed ${this.seed}, step ${scheduler.steps}: ${(error as Error).message}`, { cause: error });
     } finally {
       Object.assign(globalThis, realTimers);

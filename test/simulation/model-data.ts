@@ -84,6 +84,13 @@ export class ModelBlock {
     const isSound = (key: string) => this.objects.get(key)?.bytes.length === SIDE_FILE.length;
     return this.hasSoundData && isSound(this.keys.bloom) && isSound(this.keys.index);
   }
+
+  describe() {
+    const files = BLOCK_FILES.filter((file) => this.objects.has(this.folder + file));
+    const record = Buffer.from((this.marker ?? this.meta)?.bytes ?? []).toString();
+    const state = files.length === 0 ? 'gone' : this.hasSoundFiles ? 'sound' : 'damaged';
+    return `${this.folder} of spans ${this.spans} is ${state}: ${files.join(' ')} ${/"replaces.*|"tamp.*/.exec(record) ?? ''}`;
+  }
 }
 
 /** Stands in for Parquet and the merge. A span is a number, and a block's data is the list of them. */

@@ -1,6 +1,6 @@
-import { keyOf, TENANT } from '../bucket/test-bucket.js';
+import { keyOf, MINUTE, TENANT } from '../bucket/test-bucket.js';
 import type { MemoryStore } from '../support/memory-store.js';
-import type { Write } from './cluster.js';
+import type { Attempt, Write } from './cluster.js';
 import { demandNone, repeated } from './demands.js';
 import { type Entries, entriesOf, INDEX_FILES } from './index-entries.js';
 import type { ModelBlock, ModelData } from './model-data.js';
@@ -19,8 +19,9 @@ interface WrittenIndex extends Entries {
 
 interface Rules {
   pollMs: number;
-  /** The retention, less the lead of the fastest clock. */
-  keepsSpansMs: number;
+  retentionMs: number;
+  /** How far the slowest clock is behind. */
+  lagMs: number;
 }
 
 /**
@@ -34,7 +35,8 @@ export class Promises {
   /** The spans that an operator has asked to remove, and the step at which a redaction said that they were. */
   readonly condemned = new Set<number>();
   private readonly redactedAt = new Map<number, number>();
-  private readonly publishedCopies = new Set<ModelBlock>();
+  /** The unpublished copies of retired blocks, each with the attempt that wrote it. */
+  private readonly copies = new Map<ModelBlock, Attempt>();
   private indexes: WrittenIndex[] = [];
 
   constructor(
@@ -63,6 +65,7 @@ export class Promises {
 
   afterWrite({ operation, key, attempt }: Write) {
     const [block, isIndex] = [this.data.blockAt(key), INDEX_KEYS.includes(key)];
+    if (block && operation === 'upload' && /^(copyExpired|reviveBlocks)/.test(attempt.name)) this.copies.set(block, attempt);
     if (isIndex) this.checkIndex(key, attempt.listed!);
     else if (key.includes('/tamp-quarantine-')) this.checkMark(key);
     else if (block && (block.meta || key.endsWith('.json'))) this.checkSpans(block, key);
@@ -79,9 +82,11 @@ export class Promises {
       ...others,
     ];
     const allowed = new Set([...required, ...live.map((id) => `${TENANT}/tamp-quarantine-${id}.json`)]);
-    // A redaction that was never finished keeps its record.
+    // A redaction that was never finished keeps its record, and one that was keeps it for the retention.
+    const spentBefore = this.scheduler.now - this.rules.retentionMs - this.rules.lagMs - MINUTE;
     for (const key of this.store.keys(`${TENANT}/tamp-redaction-`))
-      if (!this.text(key).includes('copies')) allowed.add(key);
+      if (!this.text(key).includes('copies') || this.store.objects.get(key)!.modifiedAt > spentBefore) allowed.add(key);
+    if (live.length > 0) for (const key of this.store.keys(`${TENANT}/tamp-retention-`)) allowed.add(key);
     const uploads = [...this.store.uploads.values()].map(({ key }) => `an upload of ${key}`);
     demandNone([...this.store.keys().filter((key) => !allowed.has(key)), ...uploads], 'left over at rest');
     demandNone(
@@ -115,7 +120,7 @@ export class Promises {
     if (gone.length === 0) return;
     const isExpiry = this.text(writtenKey).includes('"reason":"expire"');
     const isRedaction = this.text(writtenKey).includes('"reason":"redact"');
-    const isDue = (span: number) => this.data.spanTimes[span] < now - this.rules.keepsSpansMs;
+    const isDue = (span: number) => this.data.spanTimes[span] < now - this.rules.retentionMs;
     demandNone(
       gone.filter((span) => (isRedaction ? !this.condemned.has(span) : !isExpiry || !isDue(span))),
       'spans are lost',
@@ -123,15 +128,19 @@ export class Promises {
     for (const span of gone) this.expiredAt.set(span, steps);
   }
 
-  /** The spans of a copy may be back only if they had expired. */
+  /** The spans of a copy may be back only if they had expired, and unasked only if some clock says that was too early. */
   private noteRestore(block: ModelBlock) {
-    if (block.origin !== 'copy' || this.publishedCopies.has(block) || !block.meta || !block.hasAllFiles) return;
+    const attempt = this.copies.get(block);
+    if (!attempt || !block.meta || !block.hasAllFiles) return;
     const { spans } = block;
+    const endsAt = Date.parse(JSON.parse(this.text(`${block.folder}meta.json`)).endTime);
+    const isDue = endsAt < attempt.began.time - this.rules.lagMs - this.rules.retentionMs;
+    if (isDue && attempt.name.startsWith('revive')) demandNone(spans, 'expired spans come back unasked');
     demandNone(
       spans.filter((span) => !this.expiredAt.has(span)),
       'spans are restored twice',
     );
-    this.publishedCopies.add(block);
+    this.copies.delete(block);
     for (const span of spans) {
       this.expiredAt.delete(span);
       this.storedAt.delete(span);

@@ -13,8 +13,8 @@ export class World extends Deployment {
 
   constructor(seed: number, conditions: Conditions, trace?: string[]) {
     super(seed, conditions, trace);
-    const keepsSpansMs = conditions.retentionHours * HOUR - Math.max(...conditions.skews);
-    this.promises = new Promises(this.store, this.scheduler, this.data, { pollMs: POLL_MS, keepsSpansMs });
+    const rules = { pollMs: POLL_MS, retentionMs: conditions.retentionHours * HOUR, lagMs: -Math.min(...conditions.skews) };
+    this.promises = new Promises(this.store, this.scheduler, this.data, rules);
     for (const key of FOREIGN_KEYS) void this.store.put(key, Uint8Array.of(1));
   }
 
