@@ -1,10 +1,10 @@
-import { HOUR } from '../bucket/test-bucket.js';
 import type { StoredObject } from '../../src/storage/object-store.js';
+import { HOUR } from '../bucket/test-bucket.js';
 import type { Write } from './cluster.js';
 import { demandNone, repeated } from './demands.js';
 import type { Deployment } from './deployment.js';
 import { entriesOf, INDEX_FILES } from './index-entries.js';
-import type { ModelBlock } from './model-data.js';
+import { isGarbled, type ModelBlock, parses } from './model-data.js';
 import type { Operator } from './operator.js';
 import type { Change } from './outsider.js';
 
@@ -34,8 +34,11 @@ export class Custody {
   private readonly pasts = new Map<ModelBlock, Past>();
   /** By span, the last step at which the outsider changed a block that has it. */
   private readonly touchedAt = new Map<number, number>();
-  /** Spans of which the outsider has put back a copy that Tamp had deleted. */
-  private readonly resurrected = new Set<number>();
+  /** The outsider has doubled these: it put back a copy that Tamp had deleted, or broke the fence between two jobs. */
+  private readonly doubled = new Set<number>();
+  /** The spans that each job has in hand, by the key of its records up to the dot. */
+  private readonly spansOfJob = new Map<string, number[]>();
+  private readonly tenantsWithLostRedaction = new Set<string>();
   /** The spans that an operator has asked to remove, and the step at which a redaction said that they were. */
   private readonly condemned = new Set<number>();
   private readonly redactedAt = new Map<number, number>();
@@ -60,8 +63,14 @@ export class Custody {
     if (!this.redactedAt.has(span)) this.redactedAt.set(span, this.world.scheduler.steps);
   }
 
+  hasLostRedaction(tenant: string) {
+    return this.tenantsWithLostRedaction.has(tenant);
+  }
+
   afterOutsider(key: string, change: Change) {
     if (key.includes('/tamp-redaction-')) for (const span of this.condemned) this.beyondKnowledge.add(span);
+    if (key.includes('/tamp-redaction-') && change !== 'put-back') this.tenantsWithLostRedaction.add(key.split('/')[0]);
+    for (const span of this.spansOfJob.get(key.split('.')[0]) ?? []) this.doubled.add(span);
     const block = this.world.data.blockAt(key);
     if (!block) return;
     const past = this.review(block);
@@ -69,7 +78,7 @@ export class Custody {
     for (const span of block.spans) {
       this.touchedAt.set(span, this.world.scheduler.steps);
       if (change !== 'put-back') continue;
-      if (past.wasDeleted) this.resurrected.add(span);
+      if (past.wasDeleted) this.doubled.add(span);
       if (this.unsearched.get(span)?.has(block)) this.beyondKnowledge.add(span);
     }
   }
@@ -79,6 +88,7 @@ export class Custody {
     if (!this.world.store.objects.has(key) && !before) return;
     const folder = key.slice(0, key.indexOf('/') + 1);
     if (this.foreignKeys.has(key) || this.foreignKeys.has(folder)) demandNone([key], "someone else's file is touched");
+    if (operation === 'putIfAbsent' && key.endsWith('.intent.json') && !before) this.noteJob(key);
 
     const block = this.world.data.blockAt(key);
     if (block && operation === 'delete') this.checkDelete(block, write);
@@ -87,9 +97,9 @@ export class Custody {
   }
 
   checkAtRest(tenant: string) {
-    const { store, data, scheduler } = this.world;
+    const { data, scheduler } = this.world;
     const key = `${tenant}/${INDEX_FILES[0]}`;
-    const indexed = store.objects.has(key) ? this.checkIndex(key, scheduler.steps) : [];
+    const indexed = this.checkIndex(key, scheduler.steps);
     const whole = [...data.blocks.values()].filter((block) => block.tenant === tenant && this.pastOf(block).isWhole);
     demandNone(
       whole
@@ -97,13 +107,33 @@ export class Custody {
         .map(({ id }) => id),
       'whole blocks are neither indexed, retired nor reported',
     );
-    const shown = indexed.flatMap(({ spans }) => spans);
+    const shown = [...indexed, ...this.irreplaceableOf(key)].flatMap(({ spans }) => spans);
+    const mayWait = (block: ModelBlock) => block.marker && this.hasLostRedaction(tenant);
     demandNone(
       whole
+        .filter((block) => !mayWait(block))
         .flatMap(({ spans }) => spans)
         .filter((span) => !shown.includes(span) && this.isWanted(tenant, span, scheduler.steps)),
       'spans that have a whole copy are not indexed',
     );
+  }
+
+  /** A garbled block is mostly readable. It stays in the index if some of its spans have no whole copy to come back. */
+  private irreplaceableOf(indexKey: string) {
+    const hasWholeCopy = (span: number) => this.copiesOf(span).some((block) => this.pastOf(block).isWhole);
+    return this.indexedBlocks(indexKey).filter(({ data, spans }) => data && isGarbled(data.bytes) && !spans.every(hasWholeCopy));
+  }
+
+  private indexedBlocks(key: string) {
+    const { store, data } = this.world;
+    const index = store.objects.get(key);
+    return index ? entriesOf(key, index.bytes).live.map((id) => data.blocks.get(id)!) : [];
+  }
+
+  private noteJob(intentKey: string) {
+    const { store, data } = this.world;
+    const { inputs } = JSON.parse(Buffer.from(store.objects.get(intentKey)!.bytes).toString());
+    this.spansOfJob.set(intentKey.split('.')[0], data.spansIn(inputs));
   }
 
   private checkDelete(block: ModelBlock, write: Write) {
@@ -154,14 +184,12 @@ export class Custody {
 
   /** Resolves to the live blocks that a reader can read. */
   private checkIndex(key: string, listedAt: number) {
-    const { store, data } = this.world;
-    const blocks = entriesOf(key, store.objects.get(key)!.bytes).live.map((id) => data.blocks.get(id)!);
-    const readable = blocks.filter((block) => block.hasSoundData);
+    const readable = this.indexedBlocks(key).filter((block) => block.hasSoundData);
     const settled = readable
       .flatMap(({ spans }) => spans)
       .filter((span) => (this.touchedAt.get(span) ?? -1) < listedAt);
     demandNone(
-      repeated(settled).filter((span) => !this.resurrected.has(span)),
+      repeated(settled).filter((span) => !this.doubled.has(span)),
       'an index has spans twice',
     );
     demandNone(
@@ -173,6 +201,10 @@ export class Custody {
 
   private isWanted(tenant: string, span: number, sinceStep: number) {
     return !this.condemned.has(span) && !this.operator.isDue(tenant, this.world.data.spanTimes[span], sinceStep);
+  }
+
+  private hasBlocks(tenant: string) {
+    return [...this.world.data.blocks.values()].some((block) => block.tenant === tenant && (block.meta ?? block.marker));
   }
 
   private copiesOf(span: number) {
@@ -188,7 +220,8 @@ export class Custody {
     const [past, { meta, marker }, { now }] = [this.pastOf(block), block, this.world.scheduler];
     const wasReadable = past.isReadable;
     past.isReadable = block.hasSoundData && (parses(meta) || parses(marker));
-    past.isWhole = past.isReadable && block.hasSoundFiles;
+    past.isWhole = past.isReadable && block.hasSoundFiles && (describesData(meta, block) || describesData(marker, block));
+    this.operator.noteBlocks(block.tenant, past.isReadable || this.hasBlocks(block.tenant));
     if (meta && !block.data) past.withoutDataAt ??= now;
     if (meta || marker) {
       // The time for which its writer had yet to write the meta does not count.
@@ -203,12 +236,9 @@ export class Custody {
   }
 }
 
-/** Only a cut can spoil a meta, and one that is cut has an open brace. */
-function parses(object?: StoredObject) {
-  if (!object) return false;
-  let depth = 0;
-  for (const byte of object.bytes) depth += byte === 0x7b ? 1 : byte === 0x7d ? -1 : 0;
-  return depth === 0 && object.bytes.length > 0;
+/** The marker that Tamp makes up for a block whose meta is lost does not say how to read it. */
+function describesData(meta: StoredObject | undefined, { data }: ModelBlock) {
+  return parses(meta) && Buffer.from(meta!.bytes).includes(`"size":${data!.bytes.length},`);
 }
 
 /** For the message alone. */

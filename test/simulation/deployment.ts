@@ -21,10 +21,10 @@ import { type Host, setHost } from './stand-ins/host.js';
 const WORKFLOWS = { compact: compactBlocks, expire: expireBlocks, delete: deleteBlocks, revive: reviveBlocks };
 /** What an activity may throw when the store misbehaves. Anything else is a bug. */
 const EXPECTED_ERRORS =
-  /is half of compacted_block_retention|is missing|wrong checksum|the upload of .* has ended|does not show tamp-probe|does not exist|record of redaction .* is gone/;
+  /is half of compacted_block_retention|is missing|wrong checksum|the upload of .* has ended|does not show tamp-probe|does not exist|record of redaction .* is gone|was replaced while it was being read/;
 const MOST_POLLS_TO_REST = 15;
 /** A day, as the slowest clock sees it. */
-const REST_MS = 51 * HOUR;
+export const REST_MS = 51 * HOUR;
 /** Each poll writes these anew. */
 const RESTLESS_FILES = /\/(index\.|tamp-grace)/;
 
@@ -180,13 +180,16 @@ export abstract class Deployment implements Host {
     return error instanceof InjectedError || error instanceof ActivityFailure || EXPECTED_ERRORS.test(error.message);
   }
 
+  /** Whether the tenant's jobs may go on failing until someone steps in. */
+  protected abstract awaitsOperator(tenant: string): boolean;
+
   /** Polls far apart, until a round finds nothing to do and the bucket as the one before left it. */
   protected async comeToRest() {
     this.isResting = true;
     for (let polls = 0, before = ''; polls < MOST_POLLS_TO_REST; polls++) {
       await this.scheduler.sleep(REST_MS);
       let isIdle = true;
-      for (const tenant of (await steps.listTenants()).tenants) if ((await this.poll({ tenant })) !== 0) isIdle = false;
+      for (const tenant of (await steps.listTenants()).tenants) if ((await this.poll({ tenant })) !== 0 && !this.awaitsOperator(tenant)) isIdle = false;
       const versionOf = (key: string) => (RESTLESS_FILES.test(key) ? '' : this.store.objects.get(key)!.version);
       const state = this.store.keys().reduce((text, key) => text + key + versionOf(key), '/');
       if (isIdle && state === before) return;

@@ -38,6 +38,14 @@ export const traceIdOf = (span: number) => span.toString(16).padStart(32, '0');
 export const garbled = (data: Uint8Array) => Uint8Array.of(GARBLED, ...data.subarray(1));
 export const isGarbled = (data: Uint8Array) => data[0] === GARBLED;
 
+/** Only a cut can spoil a meta or a record, and one that is cut has an open brace. */
+export function parses(object?: StoredObject) {
+  if (!object) return false;
+  let depth = 0;
+  for (const byte of object.bytes) depth += byte === 0x7b ? 1 : byte === 0x7d ? -1 : 0;
+  return depth === 0 && object.bytes.length > 0;
+}
+
 /** A block that anyone has begun to write, and what the store holds of it now. */
 export class ModelBlock {
   readonly folder: string;

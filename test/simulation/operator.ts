@@ -32,6 +32,7 @@ export class Operator {
   private readonly misledSince = new Map<string, number>();
   /** The tenants whose right retention a poll has had the chance to record, and nobody has touched the record. */
   private readonly recorded = new Set<string>();
+  private readonly tenantsWithBlocks = new Set<string>();
 
   constructor(
     private readonly world: Deployment,
@@ -77,8 +78,16 @@ export class Operator {
     const right = settingsFor(this.meant);
     if (began.step <= this.changedAt) return;
     if (this.world.cluster.processes.some(({ settings }) => settings !== right)) return;
-    this.recorded.add(tenant);
+    if (this.tenantsWithBlocks.has(tenant)) this.recorded.add(tenant);
     this.misledSince.delete(tenant);
+  }
+
+  /** A tenant with no block has no record, so its next retention is seen for the first time. */
+  noteBlocks(tenant: string, hasBlocks: boolean) {
+    if (hasBlocks === this.tenantsWithBlocks.has(tenant)) return;
+    this.tenantsWithBlocks[hasBlocks ? 'add' : 'delete'](tenant);
+    this.recorded.delete(tenant);
+    this.changedAt = this.world.scheduler.steps;
   }
 
   /** A record that is spoiled still shows that there was one, so that excuses nothing. */

@@ -1,7 +1,8 @@
-import { keyOf, MINUTE, TENANT } from '../bucket/test-bucket.js';
+import { keyOf, TENANT } from '../bucket/test-bucket.js';
 import type { MemoryStore } from '../support/memory-store.js';
 import type { Attempt, Write } from './cluster.js';
 import { demandNone, repeated } from './demands.js';
+import { REST_MS } from './deployment.js';
 import { type Entries, entriesOf, INDEX_FILES } from './index-entries.js';
 import type { ModelBlock, ModelData } from './model-data.js';
 import type { Moment, Scheduler } from './scheduler.js';
@@ -83,7 +84,7 @@ export class Promises {
     ];
     const allowed = new Set([...required, ...live.map((id) => `${TENANT}/tamp-quarantine-${id}.json`)]);
     // A redaction that was never finished keeps its record, and one that was keeps it for the retention.
-    const spentBefore = this.scheduler.now - this.rules.retentionMs - this.rules.lagMs - MINUTE;
+    const spentBefore = this.scheduler.now - this.rules.retentionMs - 2 * REST_MS;
     for (const key of this.store.keys(`${TENANT}/tamp-redaction-`))
       if (!this.text(key).includes('copies') || this.store.objects.get(key)!.modifiedAt > spentBefore) allowed.add(key);
     if (live.length > 0) for (const key of this.store.keys(`${TENANT}/tamp-retention-`)) allowed.add(key);

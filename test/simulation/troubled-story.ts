@@ -57,6 +57,7 @@ async function troubledStory(world: TroubledWorld) {
   for (const tenant of [...tenants, ...tenants]) await ingest(world, tenant);
   await world.operator.announceSettings();
   outsider.backUp();
+  await scheduler.sleep(1000);
   await pollAll(world);
   if (random.chance(0.4)) cluster.faults = randomFaults(random);
 

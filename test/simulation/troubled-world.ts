@@ -3,6 +3,7 @@ import { TENANT } from '../bucket/test-bucket.js';
 import type { Write } from './cluster.js';
 import { Custody } from './custody.js';
 import { Deployment } from './deployment.js';
+import { parses } from './model-data.js';
 import { Operator } from './operator.js';
 import { Outsider } from './outsider.js';
 import type { Conditions } from './settings.js';
@@ -67,12 +68,26 @@ export class TroubledWorld extends Deployment {
     return super.isExpected(error) || EXPECTED_ERRORS.test(error.message);
   }
 
-  protected override comeToRest() {
+  protected override async comeToRest() {
     this.onWrite = undefined;
     this.operator.putRight();
     this.operator.resume();
     for (const process of this.cluster.processes) process.skewMs = 0;
-    return super.comeToRest();
+    await super.comeToRest();
+
+    // As the page on failures advises.
+    const damaged = this.tenants.flatMap((tenant) => this.damagedRecords(`${tenant}/tamp-job-`));
+    for (const key of damaged) this.outsider.remove(key);
+    if (damaged.length > 0) await super.comeToRest();
+  }
+
+  /** Nothing may come back while it is unknown which traces were redacted. */
+  protected awaitsOperator(tenant: string) {
+    return this.custody.hasLostRedaction(tenant);
+  }
+
+  private damagedRecords(prefix: string) {
+    return this.store.keys(prefix).filter((key) => !parses(this.store.objects.get(key)));
   }
 
   protected afterWrite(write: Write) {

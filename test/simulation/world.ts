@@ -29,6 +29,10 @@ export class World extends Deployment {
     this.promises.afterWrite(write);
   }
 
+  protected awaitsOperator() {
+    return false;
+  }
+
   protected checkAtRest() {
     this.promises.checkAtRest(FOREIGN_KEYS);
   }
