@@ -15,8 +15,9 @@ export type IsDue = (meta: BlockMeta) => boolean;
 export function mustKeep(gaps: Gap[] | undefined, isDue: IsDue): boolean {
   if (!gaps?.length) return false;
   const record = gaps[0][0].block.record!;
-  // An expired block with a successor has been restored, so the operator wants its data however old it is.
-  return !isDue(record.meta) || (hasFinalMarker(record) && gaps.some(canFill));
+  // An expired block with a successor has been restored, so the operator wants its data for as long as that is kept.
+  const isStillKept = ([, { keepUntil }]: Gap): boolean => !keepUntil || !isDue({ ...record.meta, keepUntil });
+  return !isDue(record.meta) || (hasFinalMarker(record) && gaps.filter(canFill).some(isStillKept));
 }
 
 export function wantedRevivals({ revivals, gaps }: TenantPoll, isDue: IsDue): Revival[] {

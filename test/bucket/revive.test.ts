@@ -354,9 +354,10 @@ describe('an expired block', () => {
     await expectAtRest(rig, all);
   });
 
-  test('that was restored is not doubled, and stands behind its copy until it is deleted', async () => {
+  /** A comes back as E. */
+  async function restore(keepMs: number) {
     const { rig } = await expired();
-    const request = { id: 'restore', tenant: TENANT, block: A, keepMs: 1000 * HOUR };
+    const request = { id: 'restore', tenant: TENANT, block: A, keepMs };
     const copy = await copyExpired(rig.worker(), localMerger(), request, E);
     if ('refused' in copy) throw new Error(copy.refused);
     await runJob(rig.worker(), {
@@ -367,9 +368,24 @@ describe('an expired block', () => {
       outputs: [copy.meta],
       clearOf: [],
     });
+    return rig;
+  }
+
+  test('that was restored is not doubled, and stands behind its copy until it is deleted', async () => {
+    const rig = await restore(1000 * HOUR);
     const restored = await rig.spans(E);
     await rig.remove(E);
     await expectAtRest(rig, restored);
+  });
+
+  test('that was restored does not come back when its copy has had its time, and is deleted first', async () => {
+    const rig = await restore(HOUR);
+    rig.now += 2 * HOUR;
+    await runJob(rig.worker(), rig.expiry(E));
+    await rig.passGrace();
+    expect((await rig.tryDelete(E)).deleted).toEqual([E]);
+    expect((await rig.plan()).jobs.map(({ kind }) => kind)).toEqual(['delete']);
+    await expectAtRest(rig, []);
   });
 });
 
