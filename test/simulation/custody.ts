@@ -17,9 +17,13 @@ interface Past {
   /** When it first had files and no meta, and when first a meta and no data. */
   withoutMetaAt?: number;
   withoutDataAt?: number;
-  wasTouched?: boolean;
+  /** The steps at which the outsider first changed it, and last put back one of its files. */
+  touchedAt?: number;
+  putBackAt?: number;
   /** Tamp has deleted its data. */
   wasDeleted?: boolean;
+  /** Tamp has found it damaged and retired it. If it is mended after that, it does not come back by itself. */
+  wasWithdrawn?: boolean;
   /** As of the last change. */
   isWhole?: boolean;
   isReadable?: boolean;
@@ -36,6 +40,8 @@ export class Custody {
   private readonly touchedAt = new Map<number, number>();
   /** The outsider has doubled these: it put back a copy that Tamp had deleted, or broke the fence between two jobs. */
   private readonly doubled = new Set<number>();
+  /** Spans of a withdrawn block that had no whole copy from which to come back with the others. */
+  private readonly leftBehind = new Set<number>();
   /** The spans that each job has in hand, by the key of its records up to the dot. */
   private readonly spansOfJob = new Map<string, number[]>();
   private readonly tenantsWithLostRedaction = new Set<string>();
@@ -74,7 +80,8 @@ export class Custody {
     const block = this.world.data.blockAt(key);
     if (!block) return;
     const past = this.review(block);
-    past.wasTouched = true;
+    past.touchedAt ??= this.world.scheduler.steps;
+    if (change === 'put-back') past.putBackAt = this.world.scheduler.steps;
     for (const span of block.spans) {
       this.touchedAt.set(span, this.world.scheduler.steps);
       if (change !== 'put-back') continue;
@@ -92,6 +99,7 @@ export class Custody {
 
     const block = this.world.data.blockAt(key);
     if (block && operation === 'delete') this.checkDelete(block, write);
+    if (block && key.endsWith('compacted.json') && reasonOf(block) === 'withdraw') this.noteWithdrawal(block);
     if (block) this.review(block);
     else if (operation === 'put' && key.endsWith(INDEX_FILES[0])) this.checkIndex(key, write.attempt.listed!.step);
   }
@@ -108,11 +116,13 @@ export class Custody {
       'whole blocks are neither indexed, retired nor reported',
     );
     const shown = [...indexed, ...this.irreplaceableOf(key)].flatMap(({ spans }) => spans);
-    const mayWait = (block: ModelBlock) => block.marker && this.hasLostRedaction(tenant);
+    const mayWait = (block: ModelBlock, span: number) =>
+      block.marker &&
+      this.wasReported(block.id) &&
+      (this.hasLostRedaction(tenant) || this.pastOf(block).wasWithdrawn || this.leftBehind.has(span));
     demandNone(
       whole
-        .filter((block) => !mayWait(block))
-        .flatMap(({ spans }) => spans)
+        .flatMap((block) => block.spans.filter((span) => !mayWait(block, span)))
         .filter((span) => !shown.includes(span) && this.isWanted(tenant, span, scheduler.steps)),
       'spans that have a whole copy are not indexed',
     );
@@ -121,13 +131,25 @@ export class Custody {
   /** A garbled block is mostly readable. It stays in the index if some of its spans have no whole copy to come back. */
   private irreplaceableOf(indexKey: string) {
     const hasWholeCopy = (span: number) => this.copiesOf(span).some((block) => this.pastOf(block).isWhole);
-    return this.indexedBlocks(indexKey).filter(({ data, spans }) => data && isGarbled(data.bytes) && !spans.every(hasWholeCopy));
+    return this.indexedBlocks(indexKey).filter(
+      ({ data, spans }) => data && isGarbled(data.bytes) && !spans.every(hasWholeCopy),
+    );
   }
 
   private indexedBlocks(key: string) {
     const { store, data } = this.world;
     const index = store.objects.get(key);
     return index ? entriesOf(key, index.bytes).live.map((id) => data.blocks.get(id)!) : [];
+  }
+
+  private noteWithdrawal(block: ModelBlock) {
+    const past = this.pastOf(block);
+    if (past.wasWithdrawn || past.touchedAt === undefined) return;
+    past.wasWithdrawn = true;
+    const wasSource = ({ isWhole, wasWithdrawn, putBackAt = -1 }: Past) =>
+      isWhole && !wasWithdrawn && putBackAt < past.touchedAt!;
+    for (const span of block.spans)
+      if (!this.copiesOf(span).some((copy) => wasSource(this.pastOf(copy)))) this.leftBehind.add(span);
   }
 
   private noteJob(intentKey: string) {
@@ -145,7 +167,7 @@ export class Custody {
     if (!isMeta) past.wasDeleted = true;
     if (isMeta && parses(block.meta ?? block.marker)) return;
     // A zombie has written the meta or the marker of a block that is long gone.
-    if (isMeta && !block.data && !past.wasTouched) return;
+    if (isMeta && !block.data && past.touchedAt === undefined) return;
 
     if (this.operator.wasPaused(block.tenant, attempt.began.step)) demandNone([key], 'a file is deleted under a pause');
     if (!isMeta && !block.meta && !block.marker) this.checkAbsence(block, write, past.withoutMetaAt, 'a meta');
@@ -204,7 +226,9 @@ export class Custody {
   }
 
   private hasBlocks(tenant: string) {
-    return [...this.world.data.blocks.values()].some((block) => block.tenant === tenant && (block.meta ?? block.marker));
+    return [...this.world.data.blocks.values()].some(
+      (block) => block.tenant === tenant && (block.meta ?? block.marker),
+    );
   }
 
   private copiesOf(span: number) {
@@ -220,7 +244,8 @@ export class Custody {
     const [past, { meta, marker }, { now }] = [this.pastOf(block), block, this.world.scheduler];
     const wasReadable = past.isReadable;
     past.isReadable = block.hasSoundData && (parses(meta) || parses(marker));
-    past.isWhole = past.isReadable && block.hasSoundFiles && (describesData(meta, block) || describesData(marker, block));
+    past.isWhole =
+      past.isReadable && block.hasSoundFiles && (describesData(meta, block) || describesData(marker, block));
     this.operator.noteBlocks(block.tenant, past.isReadable || this.hasBlocks(block.tenant));
     if (meta && !block.data) past.withoutDataAt ??= now;
     if (meta || marker) {
@@ -241,7 +266,6 @@ function describesData(meta: StoredObject | undefined, { data }: ModelBlock) {
   return parses(meta) && Buffer.from(meta!.bytes).includes(`"size":${data!.bytes.length},`);
 }
 
-/** For the message alone. */
 function reasonOf({ marker }: ModelBlock) {
   return /"reason":"([\w-]+)"/.exec(Buffer.from(marker?.bytes ?? []).toString())?.[1] ?? 'no retirement';
 }

@@ -189,7 +189,8 @@ export abstract class Deployment implements Host {
     for (let polls = 0, before = ''; polls < MOST_POLLS_TO_REST; polls++) {
       await this.scheduler.sleep(REST_MS);
       let isIdle = true;
-      for (const tenant of (await steps.listTenants()).tenants) if ((await this.poll({ tenant })) !== 0 && !this.awaitsOperator(tenant)) isIdle = false;
+      for (const tenant of (await steps.listTenants()).tenants)
+        if ((await this.poll({ tenant })) !== 0 && !this.awaitsOperator(tenant)) isIdle = false;
       const versionOf = (key: string) => (RESTLESS_FILES.test(key) ? '' : this.store.objects.get(key)!.version);
       const state = this.store.keys().reduce((text, key) => text + key + versionOf(key), '/');
       if (isIdle && state === before) return;

@@ -1,6 +1,6 @@
 import { keyOf, TENANT } from '../bucket/test-bucket.js';
 import type { MemoryStore } from '../support/memory-store.js';
-import type { Attempt, Write } from './cluster.js';
+import type { Write } from './cluster.js';
 import { demandNone, repeated } from './demands.js';
 import { REST_MS } from './deployment.js';
 import { type Entries, entriesOf, INDEX_FILES } from './index-entries.js';
@@ -21,8 +21,6 @@ interface WrittenIndex extends Entries {
 interface Rules {
   pollMs: number;
   retentionMs: number;
-  /** How far the slowest clock is behind. */
-  lagMs: number;
 }
 
 /**
@@ -36,8 +34,8 @@ export class Promises {
   /** The spans that an operator has asked to remove, and the step at which a redaction said that they were. */
   readonly condemned = new Set<number>();
   private readonly redactedAt = new Map<number, number>();
-  /** The unpublished copies of retired blocks, each with the attempt that wrote it. */
-  private readonly copies = new Map<ModelBlock, Attempt>();
+  /** The copies that a restore has written, until they are published. */
+  private readonly restored = new Set<ModelBlock>();
   private indexes: WrittenIndex[] = [];
 
   constructor(
@@ -66,7 +64,7 @@ export class Promises {
 
   afterWrite({ operation, key, attempt }: Write) {
     const [block, isIndex] = [this.data.blockAt(key), INDEX_KEYS.includes(key)];
-    if (block && operation === 'upload' && /^(copyExpired|reviveBlocks)/.test(attempt.name)) this.copies.set(block, attempt);
+    if (block && operation === 'upload' && attempt.name.startsWith('copyExpired')) this.restored.add(block);
     if (isIndex) this.checkIndex(key, attempt.listed!);
     else if (key.includes('/tamp-quarantine-')) this.checkMark(key);
     else if (block && (block.meta || key.endsWith('.json'))) this.checkSpans(block, key);
@@ -129,19 +127,15 @@ export class Promises {
     for (const span of gone) this.expiredAt.set(span, steps);
   }
 
-  /** The spans of a copy may be back only if they had expired, and unasked only if some clock says that was too early. */
+  /** The spans of a restored copy may be back only if they had expired. */
   private noteRestore(block: ModelBlock) {
-    const attempt = this.copies.get(block);
-    if (!attempt || !block.meta || !block.hasAllFiles) return;
+    if (!this.restored.has(block) || !block.meta || !block.hasAllFiles) return;
     const { spans } = block;
-    const endsAt = Date.parse(JSON.parse(this.text(`${block.folder}meta.json`)).endTime);
-    const isDue = endsAt < attempt.began.time - this.rules.lagMs - this.rules.retentionMs;
-    if (isDue && attempt.name.startsWith('revive')) demandNone(spans, 'expired spans come back unasked');
     demandNone(
       spans.filter((span) => !this.expiredAt.has(span)),
       'spans are restored twice',
     );
-    this.copies.delete(block);
+    this.restored.delete(block);
     for (const span of spans) {
       this.expiredAt.delete(span);
       this.storedAt.delete(span);

@@ -1,16 +1,10 @@
 import { expect, test } from 'vitest';
 import { type Outcome, runSeeds } from './run-seeds.js';
 
-/** The stories whose promises Tamp does not keep yet. */
-const KNOWN_TO_FAIL = ['troubled'];
-
 test('the promises hold for seeds 1 to 1,000', { timeout: 600_000 }, async () => {
   let played = 0;
   const failures = await runSeeds({ first: 1, last: 1000, onOutcome: () => void played++ });
-  expect(
-    failures.filter(({ story }) => !KNOWN_TO_FAIL.includes(story)),
-    'repeat one with: npm run simulate -- --seed N',
-  ).toEqual([]);
+  expect(failures, 'repeat one with: npm run simulate -- --seed N').toEqual([]);
   expect(played).toBe(1000);
 });
 

@@ -9,7 +9,8 @@ import { Outsider } from './outsider.js';
 import type { Conditions } from './settings.js';
 
 /** What an activity may throw when it meets the outsider's work. */
-const EXPECTED_ERRORS = /that this release can read|was given up|it is (empty|not valid JSON)|is shorter than|cannot come back/;
+const EXPECTED_ERRORS =
+  /that this release can read|was given up|it is (empty|not valid JSON)|is shorter than|cannot come back/;
 
 /** The blocks that a warning or an error has named. Tamp gives some warnings once in a process, so this outlives a seed. */
 const reported = new Set<string>();

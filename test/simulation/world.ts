@@ -13,7 +13,7 @@ export class World extends Deployment {
 
   constructor(seed: number, conditions: Conditions, trace?: string[]) {
     super(seed, conditions, trace);
-    const rules = { pollMs: POLL_MS, retentionMs: conditions.retentionHours * HOUR, lagMs: -Math.min(...conditions.skews) };
+    const rules = { pollMs: POLL_MS, retentionMs: conditions.retentionHours * HOUR };
     this.promises = new Promises(this.store, this.scheduler, this.data, rules);
     for (const key of FOREIGN_KEYS) void this.store.put(key, Uint8Array.of(1));
   }
