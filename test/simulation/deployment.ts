@@ -40,6 +40,7 @@ export abstract class Deployment implements Host {
   readonly store: SortedStore;
   readonly data: ModelData;
   readonly cluster: Cluster;
+  protected readonly blocksOfFailedJobs = new Set<string>();
   private readonly running = new Map<string, Assigned>();
   private readonly failures: unknown[] = [];
   private readonly awaitingReport = new Map<string, () => void>();
@@ -202,7 +203,10 @@ export abstract class Deployment implements Host {
   private start(job: Assigned) {
     this.note(`a job starts to ${job.kind} ${job.blocks.join(' ')}`);
     this.running.set(job.id, job);
-    this.inBackground(WORKFLOWS[job.kind](job as never));
+    WORKFLOWS[job.kind](job as never).catch((error: unknown) => {
+      for (const block of job.blocks) this.blocksOfFailedJobs.add(block);
+      this.noteUnlessExpected(error);
+    });
   }
 
   private judge(write: Write) {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { StoredObject } from '../../src/storage/object-store.js';
 import { HOUR, MINUTE } from '../bucket/test-bucket.js';
 import type { Deployment } from './deployment.js';
-import { garbled, isGarbled } from './model-data.js';
+import { garbled, isGarbled, type ModelBlock } from './model-data.js';
 
 /** Between two files that are copied back. */
 const COPY_GAPS = [0, 0, 40, 1000, 6 * MINUTE, 2 * HOUR];
@@ -87,7 +87,7 @@ export class Outsider {
 
   /** One object, one block or all that has changed since some backup, in any order and at any pace. */
   async copyBack() {
-    const { random, scheduler, store, data } = this.world;
+    const { random, store, data } = this.world;
     const backup = random.pick(this.backups);
     const hasChanged = (key: string) => store.objects.get(key)?.version !== backup.get(key)!.version;
     const isFit = (key: string) => this.mayTouch(key) && !isGarbled(backup.get(key)!.bytes);
@@ -97,7 +97,24 @@ export class Outsider {
 
     const folder = data.blockAt(one)?.folder ?? one;
     const prefix = random.pick([one, folder, folder, '']);
-    const keys = changed.filter((key) => key.startsWith(prefix));
+    await this.copyAll(
+      backup,
+      changed.filter((key) => key.startsWith(prefix)),
+    );
+  }
+
+  /** A block as it was while it was live. If it has a marker now, the tool that mirrors the backup may remove that. */
+  async reinstate({ folder }: ModelBlock) {
+    const { random } = this.world;
+    const backup = this.backups.find((each) => each.has(`${folder}meta.json`));
+    if (!backup) return;
+    const keys = [...backup.keys()].filter((key) => key.startsWith(folder) && !isGarbled(backup.get(key)!.bytes));
+    await this.copyAll(backup, keys);
+    if (random.chance(0.7)) this.remove(`${folder}meta.compacted.json`);
+  }
+
+  private async copyAll(backup: Backup, keys: string[]) {
+    const { random, scheduler } = this.world;
     const [keepsTime, isSlow] = [random.chance(0.5), random.chance(0.5)];
     while (keys.length > 0) {
       this.putBack(backup, keys.splice(random.below(keys.length), 1)[0], { keepsTime });

@@ -2,40 +2,47 @@ import { steps } from '../../src/workflows/steps.js';
 import { HOUR, MINUTE, TENANT } from '../bucket/test-bucket.js';
 import { Seeded } from '../support/seeded.js';
 import { NO_FAULTS, randomFaults } from './faults.js';
-import { BLOCK_FILES, type ModelBlock } from './model-data.js';
-import { retentionMsOf, withRetention } from './operator.js';
-import { type Configuration, STRATEGIES } from './settings.js';
+import { retentionMsOf } from './operator.js';
+import { STRATEGIES } from './settings.js';
 import { TroubledWorld } from './troubled-world.js';
+import * as troubles from './troubles.js';
+import type { Trouble } from './troubles.js';
 
-const TURNS = [3, 4, 5, 7, 12];
-/** Most pass a grace period, since the harm is done at a delete. */
-const PAUSES = [300, 5000, 11 * MINUTE, 62 * MINUTE, 62 * MINUTE, 62 * MINUTE, 62 * MINUTE, 25 * HOUR];
-const DELAYS = [0, 40, 200, 1000, 5 * MINUTE];
-const LASTS = [5000, 11 * MINUTE, 70 * MINUTE, 200 * MINUTE, 30 * HOUR];
-const JUMPS = [40 * MINUTE, 26 * HOUR, 9000 * HOUR, -40 * MINUTE, -26 * HOUR];
-/** The tenant `t` has its retention from the overrides file, and the other has the default. */
-const [DEFAULT_HOURS, STATED_HOURS] = [30, [40, 100, 5000, 5000]];
-const AGES_IN_HOURS = [0, 0, 0, 0, 29, 35, 99];
-
-type Trouble = (world: TroubledWorld) => unknown;
-
-/** A seed has a few of these, so that each meets each other one, and none drowns in the rest. */
-const TROUBLES: Trouble[] = [
-  ({ outsider }) => outsider.doHarm(),
-  harmAnOutput,
-  harmAnOutput,
-  ambushAWrite,
-  ({ outsider }) => outsider.copyBack(),
-  ({ outsider }) => outsider.copyBack(),
-  misleadEveryProcess,
-  startStrayWorker,
-  changeRetention,
-  jumpAClock,
-  pause,
-  redactSome,
-  splitSome,
-  restoreSome,
+/** The time between turns. Most pass a grace period, since the harm is done at a delete. */
+const PACES = [
+  [62 * MINUTE],
+  [62 * MINUTE, 62 * MINUTE, 25 * HOUR],
+  [300, 5000, 11 * MINUTE, 62 * MINUTE, 62 * MINUTE, 25 * HOUR],
 ];
+/** It takes three polls to expire a block and delete it. A trouble that lasts for no turn lasts some seconds. */
+const LASTS_FOR_TURNS = [0, 1, 3, 4, 4];
+/** The tenant `t` has its retention from the overrides file, and the other has the default. */
+const [DEFAULT_HOURS, STATED_HOURS] = [600, [1000, 5000]];
+/** As shares of the retention. The last falls due during the story. */
+const AGES = [0, 0.8, 0.8, 0.8, 0.999];
+
+const wait: Trouble = () => {};
+const { addLookAlikes, harmAnOutput, redactSome, reinstateABlock, misleadEveryProcess, changeRetention } = troubles;
+
+/** One trouble for each turn. Left to chance alone, too few seeds would get as far as a delete that matters. */
+const PLOTS: Trouble[][] = [
+  [harmAnOutput],
+  [harmAnOutput, harmAnOutput],
+  [troubles.splitSome, harmAnOutput],
+  [redactSome, harmAnOutput],
+  [troubles.ambushAWrite, troubles.splitSome],
+  [troubles.harmAnything, troubles.copyBack],
+  [harmAnOutput, reinstateABlock],
+  [wait, wait, reinstateABlock],
+  [redactSome, wait, wait, wait, reinstateABlock],
+  [wait, wait, troubles.removeAMeta, troubles.pause],
+  [misleadEveryProcess],
+  [misleadEveryProcess, redactSome],
+  [troubles.startStrayWorker],
+  [troubles.jumpAClock],
+  [changeRetention, troubles.restoreSome, changeRetention],
+];
+const ALL_TROUBLES = [...new Set(PLOTS.flat())];
 
 export function playTroubledSeed(seed: number, trace?: string[]) {
   const random = new Seeded(seed);
@@ -45,153 +52,62 @@ export function playTroubledSeed(seed: number, trace?: string[]) {
     overrides: { [TENANT]: random.pick(STATED_HOURS) },
     graceMinutes: random.pick([10, 60]),
     maxInputBlocks: 2,
-    pageSize: random.pick([5, 1000, 1000, 1000]),
+    pageSize: random.chance(0.15) ? 5 : 1000,
     skews: [0, 0],
   };
-  return new TroubledWorld(seed, conditions, random.chance(0.15) ? [TENANT, 'u'] : [TENANT], trace).play(troubledStory);
+  return new TroubledWorld(seed, conditions, random.chance(0.1) ? [TENANT, 'u'] : [TENANT], trace).play(troubledStory);
 }
 
 async function troubledStory(world: TroubledWorld) {
   const { random, scheduler, cluster, outsider, tenants } = world;
-  if (random.chance(0.1)) addLookAlikes(world);
-  for (const tenant of [...tenants, ...tenants]) await ingest(world, tenant);
-  await world.operator.announceSettings();
-  outsider.backUp();
-  await scheduler.sleep(1000);
-  await pollAll(world);
-  if (random.chance(0.4)) cluster.faults = randomFaults(random);
+  await setUp(world);
+  if (random.chance(0.3)) cluster.faults = randomFaults(random);
 
-  const troubles = Array.from({ length: 1 + random.below(4) }, () => random.pick(TROUBLES));
-  for (let turns = random.pick(TURNS); turns > 0; turns--) {
-    await scheduler.sleep(random.pick(PAUSES));
+  const [plot, pace] = [random.pick(PLOTS), random.pick(PACES)];
+  const others = Array.from({ length: random.pick([0, 0, 1, 1, 3]) }, () => random.pick(ALL_TROUBLES));
+  const endings: (() => void)[][] = [];
+  const begin = async (trouble: Trouble, turn: number) => {
+    await scheduler.sleep(random.pick(troubles.DELAYS));
+    const [end, turns] = [trouble(world), random.pick(LASTS_FOR_TURNS)];
+    if (end && turns === 0) scheduler.after(5000, end);
+    else if (end) (endings[turn + turns] ??= []).push(end);
+  };
+
+  for (let turn = 0; turn < Math.max(plot.length + 1, endings.length); turn++) {
+    await scheduler.sleep(random.pick(pace));
+    for (const end of endings[turn] ?? []) end();
     outsider.backUp();
-    for (const trouble of troubles) {
-      if (random.chance(0.4)) world.inBackground(scheduler.sleep(random.pick(DELAYS)).then(() => trouble(world)));
-    }
+    const now = turn > plot.length ? [] : [plot[turn] ?? wait, ...others.filter(() => random.chance(0.5))];
+    const beginning = Promise.all(now.map((trouble) => begin(trouble, turn)));
     world.inBackground(pollAll(world));
-    if (random.chance(0.15)) world.inBackground(ingest(world, random.pick(tenants)));
+    if (random.chance(0.1)) world.inBackground(ingest(world, random.pick(tenants)));
     if (random.chance(0.04)) world.loseWorkflows();
     if (random.chance(0.1)) cluster.loseMemory();
+    if (turn >= plot.length) await beginning;
+    else world.inBackground(beginning);
   }
 }
 
+/** Tamp has polled once under the right settings, and has begun to merge. */
+async function setUp(world: TroubledWorld) {
+  if (world.random.chance(0.1)) addLookAlikes(world);
+  for (const tenant of world.tenants) for (let blocks = 0; blocks < 2; blocks++) await ingest(world, tenant);
+  await world.operator.announceSettings();
+  world.outsider.backUp();
+  await world.scheduler.sleep(1000);
+  await pollAll(world);
+}
+
 async function pollAll(world: TroubledWorld) {
-  const tenants = world.random.chance(0.2) ? (await steps.listTenants()).tenants : world.tenants;
+  const tenants = world.random.chance(0.1) ? (await steps.listTenants()).tenants : world.tenants;
   await Promise.all(tenants.map((tenant) => world.poll({ tenant, asRival: world.random.chance(0.15) })));
 }
 
-/** Two blocks in a row mostly have one age, and so are merged. */
+/** A tenant's blocks mostly have one age, and so are merged. */
 function ingest(world: TroubledWorld, tenant: string) {
-  const { random, scheduler, data } = world;
-  const last = data.spanTimes.at(-1);
-  const time = last && random.chance(0.8) ? last : scheduler.now - random.pick(AGES_IN_HOURS) * HOUR;
+  const { random, scheduler, data, operator } = world;
+  const earlier = [...data.blocks.values()].find((block) => block.tenant === tenant);
+  const ageMs = Math.round(random.pick(AGES) * retentionMsOf(operator.meant, tenant));
+  const time = earlier && random.chance(0.85) ? data.spanTimes[earlier.spans[0]] : scheduler.now - ageMs;
   return world.ingest(NO_FAULTS, world.uuid(), tenant, time);
-}
-
-function addLookAlikes(world: TroubledWorld) {
-  const { random } = world;
-  const [id, tenant] = [world.uuid(), random.pick(world.tenants)];
-  const walMeta = JSON.stringify({ format: 'vParquet4', blockID: id, tenantID: tenant });
-  const sets: Record<string, string>[] = [
-    { [`exports/${id}/data.parquet`]: 'PAR1' },
-    { 'website/index.json.gz': '{"pages":[]}' },
-    { [`wal/${id}+${tenant}+vParquet4/meta.json`]: walMeta, [`wal/blocks/${tenant}/${id}/data.parquet`]: 'PAR1' },
-    { [`${tenant}/${id}/data.parquet`]: 'PAR1', [`${tenant}/${id}/_SUCCESS`]: '' },
-  ];
-  for (const [key, text] of Object.entries(random.pick(sets))) world.addForeign(key, text);
-}
-
-function pickBlock({ random, data }: TroubledWorld, test: (block: ModelBlock) => boolean) {
-  return random.pick([...data.blocks.values()].filter(test)) as ModelBlock | undefined;
-}
-
-function harmAnOutput(world: TroubledWorld) {
-  const output = pickBlock(world, (block) => block.origin !== 'tempo' && block.isLive);
-  if (output) world.outsider.doHarm(output.folder + world.random.pick(['data.parquet', ...BLOCK_FILES.slice(0, 4)]));
-}
-
-/** A job's records, and an output that has no meta yet, last too short a time to be hit by chance. */
-function ambushAWrite(world: TroubledWorld) {
-  const { random, scheduler, outsider } = world;
-  world.onWrite = ({ operation, key }) => {
-    if (operation === 'delete' || !random.chance(/\/index\.|tamp-grace/.test(key) ? 0.02 : 0.2)) return;
-    world.onWrite = undefined;
-    outsider.backUp();
-    scheduler.after(random.pick(DELAYS), () => outsider.doHarm(key));
-  };
-}
-
-async function forAWhile({ random, scheduler }: TroubledWorld, begin: () => void, end: () => void) {
-  begin();
-  await scheduler.sleep(random.pick(LASTS));
-  end();
-}
-
-/** The overrides file is cut, or a unit is mistyped. */
-function grossMistake({ random, operator, tenants }: TroubledWorld): Configuration {
-  if (random.chance(0.5)) return { ...operator.meant, overrides: {} };
-  return withRetention(operator.meant, random.pick(tenants), 0.1);
-}
-
-function misleadEveryProcess(world: TroubledWorld) {
-  const { operator } = world;
-  return forAWhile(
-    world,
-    () => operator.mislead(grossMistake(world)),
-    () => operator.putRight(),
-  );
-}
-
-/** Even a retention that is a little too short must not count, if the cycle does not share it. */
-function startStrayWorker(world: TroubledWorld) {
-  const { random, operator } = world;
-  const slightMistake = withRetention(operator.meant, TENANT, (0.7 * retentionMsOf(operator.meant, TENANT)) / HOUR);
-  const wrong = random.chance(0.5) ? slightMistake : grossMistake(world);
-  return forAWhile(
-    world,
-    () => operator.startStrayWorker(wrong),
-    () => operator.putRight(),
-  );
-}
-
-function changeRetention({ random, operator, tenants }: TroubledWorld) {
-  operator.intend(random.pick(tenants), random.pick([2, 40, 5000]));
-}
-
-function jumpAClock(world: TroubledWorld) {
-  const { random, cluster } = world;
-  const processes = cluster.processes.slice(random.below(2));
-  const setSkew = (skewMs: number) => {
-    world.note(`THE CLOCK of the last ${processes.length} of the processes is off by ${skewMs / HOUR}h`);
-    for (const process of processes) process.skewMs = skewMs;
-  };
-  return forAWhile(
-    world,
-    () => setSkew(random.pick(JUMPS)),
-    () => setSkew(0),
-  );
-}
-
-function pause(world: TroubledWorld) {
-  const { random, operator, tenants } = world;
-  return forAWhile(
-    world,
-    () => operator.pause(random.pick([undefined, ...tenants])),
-    () => operator.resume(),
-  );
-}
-
-function redactSome(world: TroubledWorld) {
-  const { tenant, spans } = pickBlock(world, (block) => block.origin === 'tempo')!;
-  return world.redact([world.random.pick(spans)], tenant);
-}
-
-function splitSome(world: TroubledWorld) {
-  const block = pickBlock(world, ({ isLive }) => isLive);
-  return block && world.runJob('compact', [block.id], 2);
-}
-
-function restoreSome(world: TroubledWorld) {
-  const block = pickBlock(world, ({ marker }) => marker !== undefined);
-  return block && world.restore(block.id, 70 * HOUR);
 }

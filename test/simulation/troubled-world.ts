@@ -34,7 +34,7 @@ export class TroubledWorld extends Deployment {
   ) {
     super(seed, conditions, trace);
     this.operator = new Operator(this, tenants, conditions);
-    this.custody = new Custody(this, this.operator, (id) => reported.has(id));
+    this.custody = new Custody(this, this.operator, (id) => reported.has(id) || this.blocksOfFailedJobs.has(id));
     // To remove a pause is to resume.
     const mayTouch = (key: string) => !key.startsWith('tamp-steer-') && !this.custody.foreignKeys.has(key);
     this.outsider = new Outsider(this, mayTouch, (key, change) => {
