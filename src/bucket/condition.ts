@@ -54,7 +54,10 @@ export async function readCondition(store: ObjectStore, block: BlockAddress): Pr
     const live = await readRecord(store, block, META_FILE);
     const retired = await readRecord(store, block, COMPACTED_META_FILE);
     const [files, hasMark] = [await listBlock(store, block), await isQuarantined(store, block)];
-    return conditionOf(block.blockID, retired ?? live, files, hasMark);
+    // A marker that was written meanwhile must not pass for one that does not parse, which a revival may overwrite.
+    const isNew = files.marker !== undefined && files.marker.version !== retired?.marker?.version;
+    const latest = isNew ? await readRecord(store, block, COMPACTED_META_FILE) : retired;
+    return conditionOf(block.blockID, latest ?? retired ?? live, files, hasMark);
   } catch (error) {
     if (!(error instanceof LinkError)) throw error;
     return conditionOf(block.blockID, undefined, { newestAt: 0, isLinked: true }, false);

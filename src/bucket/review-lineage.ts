@@ -84,7 +84,7 @@ export async function reviewLineage(store: ObjectStore, surveyed: Surveyed): Pro
     live: remaining.filter(({ meta }) => !unreadable.has(meta.blockID)),
     retired,
     hidden: [...unserved.map(({ block }) => block), ...remaining.filter(({ meta }) => unreadable.has(meta.blockID))],
-    strays: unserved.filter(({ action }) => action === 'retire'),
+    strays: unserved.filter(({ action, block }) => action === 'retire' && !committed.has(block.meta.blockID)),
     gaps,
     revivals: planned.filter((revival) => !blocksOf(revival).some(({ blockID }) => waiting.has(blockID))),
     problems: said.flatMap(problemOf),

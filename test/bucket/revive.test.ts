@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { copyExpired } from '../../src/activities/restoring.js';
 import { serializeMeta } from '../../src/block/meta-json.js';
+import { writeIntent } from '../../src/bucket/job-records.js';
 import { readIndex } from '../../src/bucket/read-index.js';
 import { quarantine } from '../../src/bucket/quarantine.js';
 import { setSwitch } from '../../src/bucket/switches.js';
@@ -224,6 +225,18 @@ test('the quarantined input of a redaction is deleted, although its copy has the
 });
 
 describe('blocks that are put back from a backup', () => {
+  test('are left to a job that has a damaged decision, and no other is begun at each poll', async () => {
+    const { rig } = await open();
+    const putBack = await rig.backUp(A);
+    await rig.merge([A, B], E);
+    await rig.settle();
+    await putBack();
+    await writeIntent(rig.worker(), rig.expiry(A));
+    await rig.put(`${TENANT}/tamp-job-job1.decision.json`, '{');
+    await rig.refresh();
+    expect(rig.jobRecords()).toEqual(['job1.decision.json', 'job1.intent.json']);
+  });
+
   test('are retired again if their output is whole', async () => {
     const { rig, all } = await open();
     const putBack = await rig.backUp(A, B);
@@ -418,5 +431,13 @@ describe('a revival', () => {
       await rig.settle();
       await expectServed(rig, all);
     }
+  });
+
+  test("that stalls between two looks at its target does not take the other's marker for a damaged one", async () => {
+    const { rig, all, job } = await damaged();
+    const meanwhile = () => rig.run(job);
+    await rig.run(job, rig.worker(stallingAt(call('list', keyOf(E, '')), meanwhile)));
+    await rig.settle();
+    await expectServed(rig, all);
   });
 });
