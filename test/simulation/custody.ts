@@ -192,11 +192,22 @@ export class Custody {
         !this.cameTooLate(span, write),
     );
     const lackingCopy = (quality: 'isWhole' | 'isReadable') =>
-      atStake.filter((span) => !this.copiesOf(span).some((other) => other !== block && this.pastOf(other)[quality]));
+      atStake.filter(
+        (span) =>
+          !this.copiesOf(span).some(
+            (other) => other !== block && (this.pastOf(other)[quality] || this.isFaithfulCopy(other)),
+          ),
+      );
     const after = `after ${reasonOf(block)}`;
     if (isWhole) demandNone(lackingCopy('isWhole'), `the last whole copy is deleted ${after}`);
     if (isReadable && key.endsWith('.parquet'))
       demandNone(lackingCopy('isReadable'), `the last sound data is deleted ${after}`);
+  }
+
+  /** Nothing says how long Tempo's bloom filters are, so the copy of a cut one is taken for as good as the original. */
+  private isFaithfulCopy(block: ModelBlock) {
+    const { isReadable, touchedAt } = this.pastOf(block);
+    return block.origin === 'copy' && isReadable && block.hasAllFiles && touchedAt === undefined;
   }
 
   /** No store can make a delete depend on another object, so a step cannot know what happens after it has begun. */
@@ -207,6 +218,8 @@ export class Custody {
   /** Resolves to the live blocks that a reader can read. */
   private checkIndex(key: string, listedAt: number) {
     const readable = this.indexedBlocks(key).filter((block) => block.hasSoundData);
+    for (const block of readable)
+      if (this.isServedInNeed(block, readable)) for (const span of block.spans) this.doubled.add(span);
     const settled = readable
       .flatMap(({ spans }) => spans)
       .filter((span) => (this.touchedAt.get(span) ?? -1) < listedAt);
@@ -219,6 +232,15 @@ export class Custody {
       'redacted spans are back',
     );
     return readable;
+  }
+
+  /** A block that was put back, and has a span that no other block shows, must be served with all that it has. */
+  private isServedInNeed(block: ModelBlock, indexed: ModelBlock[]) {
+    const isOnlyHere = (span: number) => !indexed.some((other) => other !== block && other.spans.includes(span));
+    const isAlsoElsewhere = (span: number) => !isOnlyHere(span);
+    return (
+      this.pastOf(block).putBackAt !== undefined && block.spans.some(isOnlyHere) && block.spans.some(isAlsoElsewhere)
+    );
   }
 
   private isWanted(tenant: string, span: number, sinceStep: number) {
