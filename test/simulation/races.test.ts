@@ -73,6 +73,7 @@ describe.each(['intent', 'decision'])('a job stalls before it writes its %s, and
   test('after its output was swept', () =>
     playEach((world) =>
       stall(world, async () => {
+        await world.poll({ startJobs: false });
         await world.scheduler.sleep(25 * HOUR);
         await world.poll({ startJobs: false });
         expect(world.store.keys().filter((key) => key.endsWith('bloom-0'))).toHaveLength(2);
@@ -83,12 +84,15 @@ describe.each(['intent', 'decision'])('a job stalls before it writes its %s, and
 test('a sweep stalls before it deletes an output, and the job that made it wakes first', () =>
   playEach(async (world) => {
     const inputs = await ingestTwo(world);
-    strike(world, call('putIfAbsent', 'intent'), { kind: 'stall', ms: 26 * HOUR, timesOut: false });
+    strike(world, call('putIfAbsent', 'intent'), { kind: 'stall', ms: 28 * HOUR, timesOut: false });
     const job = world.runJob('compact', inputs);
+    await world.scheduler.sleep(2 * HOUR);
+    await world.poll({ startJobs: false });
     await world.scheduler.sleep(25 * HOUR);
-    const fault = strike(world, call('delete', 'bloom-0'), { kind: 'stall', ms: 3 * HOUR, timesOut: false });
+    strike(world, call('delete', 'bloom-0'), { kind: 'stall', ms: 3 * HOUR, timesOut: false });
     await Promise.all([world.poll({ startJobs: false }), job]);
-    expect([fault.hasStruck, world.promises.liveBlocks()]).toEqual([true, inputs]);
+    expect(world.trace!.join('\n')).toMatch(/planJobs#\d+ delete \S+bloom-0 .*stall/);
+    expect(world.promises.liveBlocks()).toEqual(inputs);
   }));
 
 test('one output of a split is merged and deleted, and a cold poll meets its siblings', () =>

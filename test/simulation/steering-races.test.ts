@@ -70,7 +70,7 @@ describe('a redaction', () => {
       expect(world.promises.liveBlocks()).toEqual([]);
     }));
 
-  test('that was lost leaves its record, which goes when another has finished the work', () =>
+  test('that was lost leaves its record, which goes a retention after another has finished the work', () =>
     playEach(async (world) => {
       await world.ingest();
       await stall(world, call('get', 'tamp-redaction-'), MINUTE, () => world.redact([0]));
@@ -80,7 +80,10 @@ describe('a redaction', () => {
       expect([records().length, liveSpans(world)]).toEqual([1, [0, 1]]);
       await world.redact([0]);
       await pollForHours(world, 3);
-      expect([records(), liveSpans(world)]).toEqual([[], [1]]);
+      expect([records().length, liveSpans(world)]).toEqual([2, [1]]);
+      await world.scheduler.sleep(CALM.retentionHours * HOUR);
+      await world.poll();
+      expect(records()).toEqual([]);
     }));
 
   test('has its copies deleted by the time that it names', () =>
