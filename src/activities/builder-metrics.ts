@@ -26,6 +26,11 @@ export const builderMetrics = {
   ownedPartitions: gauge(`${BUILDER}owned_partitions`, 'Partitions that this process may build.', 'partition', 'state'),
   lagRecords: gauge('tempo_ingest_group_partition_lag', 'Records that are not committed.', 'group', 'partition'),
   lagSeconds: gauge('tempo_ingest_group_partition_lag_seconds', 'Age of the oldest of them.', 'group', 'partition'),
+  wrongBuilds: counter(
+    'tamp_block_builder_verification_failures_total',
+    'Attempts that failed their verification.',
+    'partition',
+  ),
   passedOver: counter(
     'tamp_block_builder_passed_over_total',
     'Rejected records, and gaps that retention left.',
@@ -41,6 +46,8 @@ export function countBuild({ partition, seconds, fetched, tenants, passedOver }:
   metrics.fetchSeconds.observe({ partition }, fetched.seconds);
   metrics.rangeSeconds.observe({ partition }, seconds);
   metrics.cycleSeconds.observe(seconds);
+  // So that the first failure shows as a rise.
+  metrics.wrongBuilds.inc({ partition }, 0);
   for (const kind of ['rejected', 'gap'] as const) metrics.passedOver.inc({ partition, kind }, passedOver[kind]);
   for (const { tenant, blockID, bytes, duplicateSpans, discardedSpans, warnings } of tenants) {
     if (discardedSpans > 0) sharedMetrics.discardedSpans.inc({ reason: 'trace_too_large', tenant }, discardedSpans);

@@ -58,6 +58,8 @@ export function createBuildActivities(dependencies: BuildDependencies): BuildAct
           // By name, since a thread's errors lose their class.
           if ((error as Error).name === SupersededError.name) return { state: 'superseded' };
           if ((error as Error).name === 'KafkaError') builderMetrics.fetchErrors.inc({ partition: request.partition });
+          if ((error as Error).name === 'WrongBuildError')
+            builderMetrics.wrongBuilds.inc({ partition: request.partition });
           throw error;
         }),
       ),

@@ -1,7 +1,7 @@
 import { BadBlockError } from '../block/errors.js';
 import { type BlockAddress, blockKey, META_FILE, NO_COMPACT_FLAG_FILE } from '../block/keys.js';
 import { getLiveMeta, hasFile, isLive } from '../bucket/block-files.js';
-import { parseBlockRecord } from '../bucket/block-record.js';
+import { isReusableID, parseBlockRecord } from '../bucket/block-record.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { buildStampOf } from '../bucket/built-blocks.js';
 import { withSideBytes } from '../bucket/condition.js';
@@ -17,8 +17,6 @@ import type { Aftermath, RedactionRequest, RedactionScan, RewrittenBlock } from 
 const MAX_BLOCKS_PER_SCAN = 50;
 /** One poll starts the grace period, one ends it, and one finds the block overdue. The fourth is the delete's. */
 const POLLS_UNTIL_DELETED = 4;
-/** Only a block-builder gives its blocks version 5 UUIDs. */
-const BUILDERS_ID = /^.{14}5/;
 
 export function traceFinder({ store, settings }: Bucket, merger: Merger, traceIDs: string[]): FindTraces {
   return (meta) =>
@@ -112,7 +110,7 @@ export async function rewriteBlock(
     const outputs = await withSideBytes(store, metas);
     await merger.verifySplit(store, result, options, { signal });
     // Tempo's builder lifts its flag under the old id, so on the copy it would stay for good.
-    if (isFlagged && !BUILDERS_ID.test(input.blockID))
+    if (isFlagged && !isReusableID(input.blockID))
       for (const each of outputs) await store.put(blockKey(each, NO_COMPACT_FLAG_FILE), new Uint8Array());
 
     const { tracesIn, tracesOut, droppedSpans: spans } = result.counts;

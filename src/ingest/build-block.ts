@@ -1,10 +1,15 @@
 import { BloomFilter } from '../block/bloom.js';
 import { Layout } from '../block/layout.js';
+import type { BlockMeta } from '../block/meta.js';
+import type { Bucket } from '../bucket/bucket.js';
 import { publishBuiltBlock } from '../bucket/built-blocks.js';
 import { isLastRecord, type PartitionRecord, type PlannedBlock, SupersededError } from '../bucket/partition-records.js';
 import { Arena } from '../parquet/arena.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { checkBuiltBlock } from './audit/check-block.js';
+import { NO_PIECES } from './audit/ledger.js';
 import type { TenantReport } from './build-report.js';
+import type { Consumed } from './consume.js';
 import { encodeBlock } from './encode-block.js';
 import { blockTimes } from './recipe.js';
 import { Spares } from './spares.js';
@@ -16,13 +21,34 @@ const ARENA_BYTES = 2 ** 30;
 
 const spareArenas = new Spares<Arena>();
 
-/** Writes one tenant's block and publishes it with its flag. The bytes follow from the range's record alone. */
+/** Writes one tenant's block, reads it back against Kafka's records, and only then publishes it with its flag. */
 export async function buildBlock(
+  bucket: Bucket,
+  range: PartitionRecord,
+  planned: PlannedBlock,
+  { tenants, ledger }: Consumed,
+): Promise<TenantReport> {
+  const { store } = bucket;
+  const pieces = tenants.get(planned.tenantID)!;
+  const { meta, report } = await writeBlock(store, range, planned, pieces);
+  try {
+    const built = { recipe: range.recipe, planned, meta, report, pieces: pieces.all() };
+    await checkBuiltBlock(bucket, built, ledger.tenants.get(planned.tenantID) ?? NO_PIECES);
+  } catch (error) {
+    // While we stalled, others may have finished the block, and even merged and deleted it.
+    throw (await isLastRecord(store, range)) ? error : new SupersededError(range);
+  }
+  await publishBuiltBlock(store, range, meta);
+  return report;
+}
+
+/** Every file but the meta. The bytes follow from the range's record alone. */
+async function writeBlock(
   store: ObjectStore,
   range: PartitionRecord,
   { tenantID, blockID, replaces, dedicatedColumns, maxBytesPerTrace }: PlannedBlock,
   pieces: TenantPieces,
-): Promise<TenantReport> {
+): Promise<{ meta: BlockMeta; report: TenantReport }> {
   const { recipe } = range;
   const { format, compression, rowGroupBytes } = recipe;
   const traces = pieces.sort(maxBytesPerTrace);
@@ -42,7 +68,7 @@ export async function buildBlock(
     observer: warnings,
   }).finally(() => spareArenas.giveBack(arena));
 
-  await publishBuiltBlock(store, range, {
+  const meta = {
     format,
     blockID,
     tenantID,
@@ -53,9 +79,9 @@ export async function buildBlock(
     replicationFactor: 1,
     ...written,
     ...(replaces.length > 0 && { replaces }),
-  });
+  };
   const { discardedSpans } = traces;
-  return {
+  const report = {
     tenant: tenantID,
     blockID,
     bytes: written.size,
@@ -64,4 +90,5 @@ export async function buildBlock(
     discardedSpans,
     warnings: warnings.counts,
   };
+  return { meta, report };
 }

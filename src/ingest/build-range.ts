@@ -3,6 +3,7 @@
 import type { Bucket } from '../bucket/bucket.js';
 import { clearFlags, clearOwnFlags, isBuilt, retireReplaced } from '../bucket/built-blocks.js';
 import { inParallel } from '../bucket/concurrency.js';
+import { underCycleSettings } from '../bucket/cycle-settings.js';
 import {
   appendRecord,
   isLastRecord,
@@ -10,7 +11,7 @@ import {
   type PlannedBlock,
   SupersededError,
 } from '../bucket/partition-records.js';
-import { tenantPolicy } from '../config/settings.js';
+import { checkRecordsRead, checkRejectedAreSaved, wrongRange } from './audit/check-range.js';
 import { buildBlock } from './build-block.js';
 import { buildBudgetOf } from './build-budget.js';
 import { type BuildReport, emptyReport, notePassedOver } from './build-report.js';
@@ -63,12 +64,14 @@ export async function buildRange(
 }
 
 async function buildNewRange(build: Build, end: number): Promise<PartitionRecord> {
-  const { bucket, topic, offsets, last, from } = build;
+  const { topic, offsets, last, from } = build;
+  // A lower max_bytes_per_trace than the cycle's would discard spans for good.
+  const bucket = await underCycleSettings(build.bucket);
   const { builder } = bucket.settings;
   if (!builder) throw new Error('tamp.block_builder.enabled is not set');
   const consumed = await read(build, end, new RangeCutter(bucket.settings, builder));
   const range = await fixRange(bucket, builder, { topic: topic.name, offsets, last, from, consumed });
-  reportTenantsWithoutBlock(build, range, consumed);
+  reportTenantsWithoutBlock(build.report, range, consumed);
   await buildBlocks(build, range, range.blocks, consumed);
   return commit(build, range);
 }
@@ -106,6 +109,10 @@ async function read(build: Build, end: number, cutter?: RangeCutter): Promise<Co
   });
   const { records, bytes } = consumed.contents;
   report.fetched = { records, bytes, seconds: (bucket.clock() - startedAt) / 1000 };
+
+  const held = { partition: offsets.partition, from: Math.min(Math.max(from, offsets.start), end), end: consumed.end };
+  await checkRecordsRead(topic, held, consumed.ledger);
+  await checkRejectedAreSaved(bucket.store, { topic: topic.name, partition: offsets.partition }, consumed.ledger);
   return consumed;
 }
 
@@ -113,25 +120,25 @@ async function buildBlocks(
   { bucket, report }: Build,
   range: PartitionRecord,
   blocks: PlannedBlock[],
-  { tenants }: Consumed,
+  consumed: Consumed,
 ): Promise<void> {
-  for (const block of blocks)
-    report.tenants.push(await buildBlock(bucket.store, range, block, tenants.get(block.tenantID)!));
+  for (const block of blocks) report.tenants.push(await buildBlock(bucket, range, block, consumed));
 }
 
-function reportTenantsWithoutBlock({ bucket, report }: Build, range: PartitionRecord, { tenants }: Consumed): void {
+function reportTenantsWithoutBlock(report: BuildReport, range: PartitionRecord, { ledger }: Consumed): void {
   const withBlock = new Set(range.blocks.map(({ tenantID }) => tenantID));
-  for (const [tenant, pieces] of tenants) {
+  for (const [tenant, { spans: discardedSpans }] of ledger.tenants) {
     if (withBlock.has(tenant)) continue;
-    const { discardedSpans } = pieces.sort(tenantPolicy(bucket.settings, tenant).maxBytesPerTrace.value);
     report.tenants.push({ tenant, bytes: 0, spans: 0, duplicateSpans: 0, discardedSpans });
   }
 }
 
 /** Kafka's offset comes before the record, since the record frees the blocks and Tempo's builder knows only Kafka. */
 async function commit({ bucket, topic }: Build, range: PartitionRecord): Promise<PartitionRecord> {
-  for (const block of range.blocks) await retireReplaced(bucket, block);
+  const [missing] = await unbuiltBlocksOf(bucket, range);
+  if (!missing) for (const block of range.blocks) await retireReplaced(bucket, block);
   if (!(await isLastRecord(bucket.store, range))) throw new SupersededError(range);
+  if (missing) throw wrongRange(range, `block ${missing.tenantID}/${missing.blockID} is not published`);
   await commitOffset(bucket.store, topic, range);
   return appendRecord(bucket.store, { ...range, sequence: range.sequence + 1, state: 'committed' });
 }

@@ -3,6 +3,7 @@ import { isTenantID } from '../bucket/layout.js';
 import type { PartitionRecord } from '../bucket/partition-records.js';
 import { type PassedOver, saveGap, saveRejectedRecord } from '../bucket/set-aside.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { Ledger } from './audit/ledger.js';
 import { InvalidOtlpError } from './message.js';
 import type { PieceSpool } from './piece-spool.js';
 import type { RangeCutter } from './range-cutter.js';
@@ -33,6 +34,7 @@ export interface Consumed {
   firstTimestamp?: number;
   leaderEpoch: number;
   tenants: Map<string, TenantPieces>;
+  ledger: Ledger;
 }
 
 function decode({ key, value }: TopicRecord): { tenant: string; pieces: Piece[]; fault?: string } {
@@ -54,7 +56,7 @@ export async function consume(request: ConsumeRequest): Promise<Consumed> {
   if (start > from) onPassedOver(await saveGap(store, address, from, start));
 
   const contents = { firstOffset: start, records: 0, bytes: 0 };
-  const consumed: Consumed = { end, contents, leaderEpoch: -1, tenants: new Map() };
+  const consumed: Consumed = { end, contents, leaderEpoch: -1, tenants: new Map(), ledger: new Ledger(partition) };
   for await (const records of topic.read(partition, start, end)) {
     for (const record of records) {
       if (cutter && !cutter.admits(record)) return { ...consumed, end: record.offset };
@@ -63,6 +65,7 @@ export async function consume(request: ConsumeRequest): Promise<Consumed> {
       consumed.leaderEpoch = record.leaderEpoch;
 
       const { tenant, pieces, fault } = decode(record);
+      consumed.ledger.note(record, fault !== undefined);
       if (fault) onPassedOver(await saveRejectedRecord(store, address, record, fault));
       cutter?.count(record, tenant, pieces);
       if (pieces.length === 0) continue;

@@ -6,6 +6,7 @@ import { inParallel } from '../bucket/concurrency.js';
 import { appendRecord, type PartitionRecord, type PlannedBlock } from '../bucket/partition-records.js';
 import type { BuilderSettings } from '../config/builder-keys.js';
 import { tenantPolicy } from '../config/settings.js';
+import { checkTenants, checkTimeBounds } from './audit/check-range.js';
 import type { Consumed } from './consume.js';
 import { columnsFor, recipeOf } from './recipe.js';
 import type { PartitionOffsets } from './topic.js';
@@ -23,6 +24,7 @@ export async function fixRange(bucket: Bucket, builder: BuilderSettings, request
   const { store, settings, clock } = bucket;
   const { topic, offsets, last, from, consumed } = request;
   const followsOurs = last?.state === 'committed' && last.topicID === offsets.topicID && last.end === from;
+  const now = clock();
   const takeoverHere = { offset: consumed.contents.firstOffset, until: offsets.end };
   const inherited = followsOurs && last.takeover && from < last.takeover.until ? last.takeover : undefined;
   const range: PartitionRecord = {
@@ -36,7 +38,7 @@ export async function fixRange(bucket: Bucket, builder: BuilderSettings, request
     end: consumed.end,
     leaderEpoch: consumed.leaderEpoch,
     contents: consumed.contents,
-    recipe: recipeOf(settings, builder, consumed.firstTimestamp, clock()),
+    recipe: recipeOf(settings, builder, consumed.firstTimestamp, now),
     blocks: [],
     givenUp: [],
     takeover: followsOurs ? inherited : takeoverHere,
@@ -56,6 +58,11 @@ export async function fixRange(bucket: Bucket, builder: BuilderSettings, request
   });
   // Tempo's builder has run since our last range, and did not commit.
   if (!range.takeover && range.blocks.some(({ replaces }) => replaces.length > 0)) range.takeover = takeoverHere;
+
+  const { ledger } = consumed;
+  const limitOf = (tenant: string): number => tenantPolicy(settings, tenant).maxBytesPerTrace.value;
+  checkTenants(range, ledger, new Map([...ledger.tenants.keys()].map((tenant) => [tenant, limitOf(tenant)])));
+  checkTimeBounds(range, ledger, builder, now);
   return appendRecord(store, range);
 }
 
@@ -67,7 +74,7 @@ export async function confirmRange(
   { store }: Bucket,
   range: PartitionRecord,
   unbuilt: PlannedBlock[],
-  { contents, tenants }: Consumed,
+  { contents, tenants, ledger }: Consumed,
 ): Promise<PartitionRecord> {
   const isIntact = isDeepStrictEqual(contents, range.contents);
   const givenUp = isIntact ? range.givenUp : [...range.givenUp, ...unbuilt.map(({ blockID }) => blockID)];
@@ -80,5 +87,7 @@ export async function confirmRange(
     return (await isBuilt(store, range, block)) ? [block] : [{ ...block, ...choice }];
   });
   if (isIntact && isDeepStrictEqual(blocks.flat(), range.blocks)) return range;
-  return appendRecord(store, { ...revised, sequence: range.sequence + 1, blocks: blocks.flat() });
+  const next = { ...revised, sequence: range.sequence + 1, blocks: blocks.flat() };
+  checkTenants(next, ledger, new Map(unbuilt.map(({ tenantID, maxBytesPerTrace }) => [tenantID, maxBytesPerTrace])));
+  return appendRecord(store, next);
 }

@@ -19,12 +19,21 @@ export interface SortedTraces {
   read(): Iterable<OtlpTrace>;
 }
 
+export interface SpooledPiece {
+  id: Uint8Array;
+  /** How many of its tenant's pieces came before it. */
+  arrival: number;
+  bytes: number;
+  copyTo(target: Uint8Array): void;
+}
+
 /** Where one tenant's pieces lie in the spool. */
 export class TenantPieces {
   private index = new Uint8Array(8 * INDEX_ENTRY_BYTES);
   private view = new DataView(this.index.buffer);
   private count = 0;
   private smallestPiece = Infinity;
+  private sorted?: Uint32Array;
 
   constructor(private readonly spool: PieceSpool) {}
 
@@ -45,9 +54,7 @@ export class TenantPieces {
 
   /** As in Tempo, a piece that would take its trace over the limit is dropped, and a later, smaller one may fit. */
   sort(maxBytesPerTrace: number): SortedTraces {
-    const entries = Uint32Array.from({ length: this.count }, (_, number) => number * INDEX_ENTRY_BYTES);
-    entries.sort((first, second) => this.compareIds(first, second) || first - second);
-
+    const entries = this.sortedEntries().slice();
     const totals = { count: 0, bytes: 0, spans: 0, discardedSpans: 0 };
     let [kept, traceBytes, previous] = [0, 0, entries[0]];
     for (const entry of entries) {
@@ -65,6 +72,26 @@ export class TenantPieces {
       entries[kept++] = entry;
     }
     return { ...totals, read: () => this.readTraces(entries.subarray(0, kept)) };
+  }
+
+  /** Every piece, whatever the limit, by trace id and then as they came. */
+  *all(): Iterator<SpooledPiece, undefined> {
+    for (const entry of this.sortedEntries()) {
+      yield {
+        id: this.index.subarray(entry, entry + TRACE_ID_BYTES),
+        arrival: entry / INDEX_ENTRY_BYTES,
+        bytes: this.view.getUint32(entry + AT.length),
+        copyTo: (target) => this.spool.read(this.view.getFloat64(entry + AT.position), target),
+      };
+    }
+  }
+
+  private sortedEntries(): Uint32Array {
+    if (this.sorted?.length !== this.count) {
+      this.sorted = Uint32Array.from({ length: this.count }, (_, number) => number * INDEX_ENTRY_BYTES);
+      this.sorted.sort((first, second) => this.compareIds(first, second) || first - second);
+    }
+    return this.sorted;
   }
 
   private *readTraces(entries: Uint32Array): Iterable<OtlpTrace> {

@@ -24,6 +24,8 @@ export interface Topic {
   offsetsOf(partition: number): Promise<PartitionOffsets>;
   /** The records from `from` up to `end`, which is exclusive, in batches that are each valid until the next. */
   read(partition: number, from: number, end: number): AsyncIterable<TopicRecord[]>;
+  /** How many records those are, by the headers of their batches. */
+  countRecords(partition: number, from: number, end: number): Promise<number>;
   /** When the record at `offset` was written, or else an earlier one of its batch. */
   timestampAt(partition: number, offset: number): Promise<number>;
   commit(partition: number, offset: number, leaderEpoch: number): Promise<void>;

@@ -99,6 +99,8 @@ describe.skipIf(!classPath)('a real broker', () => {
     const reader = open(topic);
     expect(asText(await readAll(reader, 2, 4))).toEqual(asText(records.slice(2, 4)));
     expect((await readAll(reader, 4, 6))[1].value.equals(records[5].value)).toBe(true);
+    const counts = [reader.countRecords(0, 0, 6), reader.countRecords(0, 2, 4), reader.countRecords(0, 4, 6)];
+    expect(await Promise.all(counts)).toEqual([6, 2, 2]);
   });
 
   test("offsets are read for all partitions at once, and commits go to Tempo's group", async () => {

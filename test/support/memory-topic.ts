@@ -40,8 +40,12 @@ export class MemoryTopic implements Topic {
     if (from >= end) return;
     yield await this.intercept({ operation: 'fetch', key: `${from}` }, () => {
       if (from < this.log.start) throw new Error('the offset is out of range');
-      return this.log.records.slice(from, end);
+      return this.recordsWithin(from, end);
     });
+  }
+
+  async countRecords(_partition: number, from: number, end: number) {
+    return this.recordsWithin(from, end).length;
   }
 
   async timestampAt(_partition: number, offset: number) {
@@ -50,5 +54,10 @@ export class MemoryTopic implements Topic {
 
   commit(_partition: number, offset: number) {
     return this.intercept({ operation: 'commit', key: `${offset}` }, () => void (this.log.committed = offset));
+  }
+
+  /** A test may delete records, as compaction does. */
+  private recordsWithin(from: number, end: number) {
+    return this.log.records.slice(from, end).filter(Boolean);
   }
 }

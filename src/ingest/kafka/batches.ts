@@ -60,6 +60,11 @@ export class RecordBatch {
     return Number(this.bytes.readBigInt64BE(this.has(STAMPED_BY_BROKER) ? AT.maxTimestamp : AT.firstTimestamp));
   }
 
+  /** Markers of transactions are no records. */
+  get recordCount(): number {
+    return this.has(CONTROL_BATCH) ? 0 : this.bytes.readInt32BE(AT.recordCount);
+  }
+
   records(decompressor: Decompressor): TopicRecord[] {
     const { bytes, firstOffset, firstTimestamp } = this;
     if (crc32c(bytes.subarray(AT.attributes)) >>> 0 !== bytes.readUInt32BE(AT.checksum)) {

@@ -81,6 +81,16 @@ export class KafkaTopic implements Topic {
     }
   }
 
+  async countRecords(partition: number, from: number, end: number): Promise<number> {
+    let count = 0;
+    for (let reached = from; reached < end;) {
+      const batches = await this.fetch(partition, reached, FETCH_BYTES);
+      for (const batch of batches) count += this.countWithin(partition, batch, from, end);
+      reached = batches.at(-1)!.nextOffset;
+    }
+    return count;
+  }
+
   async timestampAt(partition: number, offset: number): Promise<number> {
     return (await this.fetch(partition, offset, 1))[0].firstTimestamp;
   }
@@ -103,6 +113,17 @@ export class KafkaTopic implements Topic {
     } catch (error) {
       throw this.failure(`read partition ${partition} at offset ${batch.firstOffset}`, error);
     }
+  }
+
+  private countWithin(partition: number, batch: RecordBatch, from: number, end: number): number {
+    const { firstOffset, nextOffset, recordCount } = batch;
+    const shared = Math.min(end, nextOffset) - Math.max(from, firstOffset);
+    if (shared <= 0) return 0;
+    if (shared === nextOffset - firstOffset) return recordCount;
+    if (recordCount === nextOffset - firstOffset) return shared;
+    // The header of a compacted batch does not say which of its offsets are left.
+    const offsets = this.recordsOf(partition, batch, new Decompressor()).map(({ offset }) => offset);
+    return offsets.filter((offset) => from <= offset && offset < end).length;
   }
 
   /** At least one batch. */

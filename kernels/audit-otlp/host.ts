@@ -1,0 +1,8 @@
+// What the auditor asks of src/ingest/audit/auditor.ts.
+
+/** Writes the JSON form of the AnyValue between two addresses. Returns its length. */
+export declare function writeValueJson(start: usize, end: usize, target: usize): usize;
+
+/** These two throw. */
+export declare function reportDamage(): void;
+export declare function reportFull(): void;
