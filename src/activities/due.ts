@@ -28,6 +28,6 @@ export async function dueForDeletion(bucket: Bucket, tenant: string, now: number
   return dueUnder((await retentionForDeletes(bucket, tenant)).retentionMs, now);
 }
 
-function dueUnder(retentionMs: number | null, now: number): IsDue {
+export function dueUnder(retentionMs: number | null, now: number): IsDue {
   return (meta) => isExpired(dateBlock(meta), retentionMs, now);
 }

@@ -5,6 +5,7 @@ import type { BlockMeta } from '../block/meta.js';
 import { fromUnixMillis, latest } from '../block/time.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { describeDamage } from '../bucket/condition.js';
+import { retentionOfCycle } from '../bucket/cycle-settings.js';
 import { decideJob } from '../bucket/decide.js';
 import { discardJob } from '../bucket/discard.js';
 import { retireInputs } from '../bucket/finish.js';
@@ -22,7 +23,7 @@ import { logger } from '../support/logger.js';
 import { metrics } from '../support/metrics.js';
 import { copySources, type Copier, type Copy } from './copying.js';
 import { mayChange } from './dependencies.js';
-import { cautiousTimeOf, dueForExpiry } from './due.js';
+import { cautiousTimeOf, dueForExpiry, dueUnder } from './due.js';
 
 const MAX_BLOCKS_PER_JOB = 100;
 const REVIVALS_AT_ONCE = 4;
@@ -54,20 +55,24 @@ export async function planReviveJobs(
   }));
 }
 
-/**
- * An expired block comes back if a retention is stated, and it is not due by the store's clock either. A worker with a
- * slow clock would otherwise copy, again and again, what the others have rightly expired.
- */
 async function revivalsOf(bucket: Bucket, poll: TenantPoll): Promise<Revival[]> {
-  const { tenant } = poll;
-  if (!mayChange(bucket, tenant)) return [];
-  const wantedAt = (now: number): Revival[] => wantedRevivals(poll, dueForExpiry(bucket, tenant, now));
+  if (!mayChange(bucket, poll.tenant)) return [];
   const isExpired = ({ target }: Revival): boolean => target.record?.retirement?.reason === 'expire';
-  const wanted = wantedAt(cautiousTimeOf(bucket, poll));
+  const wanted = wantedRevivals(poll, dueForExpiry(bucket, poll.tenant, cautiousTimeOf(bucket, poll)));
   if (!wanted.some(isExpired)) return wanted;
-  const hasRetention = tenantPolicy(bucket.settings, tenant).retentionMs.value !== null;
-  const notDue = new Set(hasRetention ? wantedAt(await readStoreClock(bucket.store)) : []);
+  const notDue = new Set(await wantedByAll(bucket, poll));
   return wanted.filter((revival) => !isExpired(revival) || notDue.has(revival));
+}
+
+/**
+ * By the store's clock and the cycle's retention, if one is stated. A worker with a slow clock or a longer retention
+ * would otherwise copy, again and again, what the others have rightly expired.
+ */
+async function wantedByAll(bucket: Bucket, poll: TenantPoll): Promise<Revival[]> {
+  const own = tenantPolicy(bucket.settings, poll.tenant).retentionMs.value;
+  if (own === null) return [];
+  const retentionMs = (await retentionOfCycle(bucket, poll.tenant))?.ms ?? own;
+  return wantedRevivals(poll, dueUnder(retentionMs, await readStoreClock(bucket.store)));
 }
 
 /** Each block is a job of the commit protocol by itself. Resolves to how many came back. */

@@ -7,7 +7,7 @@ import { metaFromJson, metaToJson } from '../block/meta-json.js';
 import { isTime } from '../block/time.js';
 import { inChunks } from '../support/chunks.js';
 import { messageOf } from '../support/errors.js';
-import { publicationSchema, retirementSchema, type BlockRecord } from './block-record.js';
+import { publicationSchema, retirementSchema } from './block-record.js';
 import {
   ENTRIES_PER_PIECE,
   InvalidIndexError,
@@ -89,10 +89,4 @@ function checkDensity(text: Uint8Array): void {
     if (text[at] === comma || text[at] === brace || text[at] === bracket) values++;
   if (values > 1000 + text.length / FEWEST_BYTES_PER_VALUE)
     throw new Error(`it has ${values} values in ${text.length} bytes`);
-}
-
-/** None if Tempo wrote the index, or if it is damaged: the metas themselves are then read again. */
-export async function recordsInJsonIndex(bytes: Uint8Array): Promise<BlockRecord[]> {
-  const index = await decodeJsonIndex(bytes).catch(() => undefined);
-  return index ? [...index.live, ...index.compacted].flatMap(({ record }) => record ?? []) : [];
 }

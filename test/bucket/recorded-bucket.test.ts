@@ -4,13 +4,12 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { buildStampOf } from '../../src/bucket/built-blocks.js';
 import { readGrace } from '../../src/bucket/grace-record.js';
-import { recordsInJsonIndex } from '../../src/bucket/index-json.js';
 import { listJobs, readJob } from '../../src/bucket/job-records.js';
 import { Lease } from '../../src/bucket/owner.js';
 import { readLastRecord } from '../../src/bucket/partition-records.js';
 import { pollTenant } from '../../src/bucket/poll.js';
 import { listQuarantined } from '../../src/bucket/quarantine.js';
-import { readIndexFile } from '../../src/bucket/read-index.js';
+import { readIndexFile, recallRecords } from '../../src/bucket/read-index.js';
 import { readRedaction } from '../../src/bucket/redactions.js';
 import { readRestoredAs } from '../../src/bucket/restorable.js';
 import { listSwitches } from '../../src/bucket/switches.js';
@@ -40,7 +39,8 @@ describe.each([
 ])('the bucket of format 1, with files that are %s,', (_, modified, today) => {
   async function load() {
     const rig = new BuilderRig({}, { now: Date.parse(modified) });
-    for (const { key } of await listAll(recorded, '')) await rig.store.put(key, (await recorded.get(key))!.bytes);
+    for (const { key } of await listAll(recorded, ''))
+      await rig.store.put(key, (await recorded.get(key, Infinity))!.bytes);
     rig.now = Date.parse(today);
     return rig;
   }
@@ -75,7 +75,7 @@ describe.each([
     const { store } = await load();
     const index = (await readIndexFile(store, 'shop', 'index.pb.zst'))!;
     expect([index.live.length, index.compacted.length]).toEqual([7, 4]);
-    expect(await recordsInJsonIndex((await store.get('shop/index.json.gz'))!.bytes)).toHaveLength(11);
+    expect(await recallRecords(store, 'shop')).toHaveLength(11);
     const graced = Object.keys((await readGrace(store, 'shop'))!.record.blocks);
     expect(graced.sort()).toEqual(index.compacted.map(({ meta }) => meta.blockID).sort());
 

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { copyExpired } from '../../src/activities/restoring.js';
 import { serializeMeta } from '../../src/block/meta-json.js';
 import { writeIntent } from '../../src/bucket/job-records.js';
+import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { readIndex } from '../../src/bucket/read-index.js';
 import { quarantine } from '../../src/bucket/quarantine.js';
 import { setSwitch } from '../../src/bucket/switches.js';
@@ -345,6 +346,15 @@ describe('an expired block', () => {
     rig.retention = '8760h';
     expect((await rig.tryDelete(A, B, C, D)).deleted).toEqual([]);
     await expectAtRest(rig, all);
+  });
+
+  test('does not come back through a worker whose retention is longer than that of the run that leads', async () => {
+    const { rig } = await expired();
+    await new CycleLead(rig.store, { id: 'run', host: 'elsewhere', pid: 1 }, { once: false }).renew(
+      rig.worker().settings,
+    );
+    rig.retention = '8760h';
+    expect((await rig.plan()).jobs).toEqual([]);
   });
 
   test('comes back while retention is paused', async () => {
