@@ -16,13 +16,14 @@ const RECENT_MS = 15 * 60_000;
 const DAMAGE: Problem['kind'][] = ['damaged-output', 'withheld'];
 
 const warned = new Set<string>();
+const withheldTimers = new Map<string, NodeJS.Timeout>();
 
 /** Tells the operator what a poll found. The result is that part of it which makes `run --once` fail. */
 export function reportFindings(bucket: Bucket, blocklist: TenantPoll, plan: TenantPlan): Fault[] {
   const { tenant } = blocklist;
   const isDue = dueForExpiry(bucket, tenant, cautiousTimeOf(bucket, blocklist));
   const withheld = findWithheld(blocklist, isDue);
-  if (blocklist.isTenant) metrics.deletesWithheld.set({ tenant }, withheld.length);
+  if (blocklist.isTenant) reportWithheld(bucket, tenant, withheld.length);
   const problems = [...blocklist.problems, ...findDamagedOutputs(blocklist, isDue), ...withheld];
   for (const problem of problems) {
     if (problem.kind === 'newly-quarantined') announceQuarantine(tenant, problem.blockID!, problem.message);
@@ -41,6 +42,15 @@ export function reportFindings(bucket: Bucket, blocklist: TenantPoll, plan: Tena
 export function announceQuarantine(tenant: string, block: string, reason: string): void {
   logger.error({ tenant, block }, `Quarantined a block: ${reason}`);
   metrics.blocksQuarantined.inc({ tenant });
+}
+
+/** The next polls may land on other workers, and this one would then never learn that the cause is gone. */
+function reportWithheld({ settings }: Bucket, tenant: string, blocks: number): void {
+  const set = (value: number): void => metrics.deletesWithheld.set({ tenant }, value);
+  set(blocks);
+  clearTimeout(withheldTimers.get(tenant));
+  withheldTimers.delete(tenant);
+  if (blocks > 0) withheldTimers.set(tenant, setTimeout(set, 3 * settings.poll.intervalMs, 0).unref());
 }
 
 function reportOtherCompactor({ clock, settings }: Bucket, { tenant, foreignRetirementAt }: Blocklist): void {

@@ -179,6 +179,7 @@ describe('with only some inputs left', () => {
     await rig.settle();
     await expectServed(rig, all);
     expect(await withheld(rig)).toEqual([B]);
+    expect((await metrics.deletesWithheld.get()).values).toMatchObject([{ value: 1, labels: { tenant: TENANT } }]);
   });
 
   test('what is left comes back, the remains of the output are kept, and the rest is served once it is put back', async () => {
