@@ -2,17 +2,44 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { type Client, WorkflowNotFoundError } from '@temporalio/client';
 import pMap from 'p-map';
+import type { Owner } from '../bucket/owner.js';
+import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 
 const ACTIVITY_TASK_QUEUE = 2;
 /** A live worker renews its long poll every minute. Temporal lists a dead one for five. */
 const POLLER_LIFETIME_SECONDS = 90;
-const WORKER_ID = /^\d+@.*#[0-9a-f]{8}$/;
+const WORKER_ID = /^(\d+)@(.*)#[0-9a-f]{8}$/;
+
+export const STARTED_AT = performance.timeOrigin;
+
+/** A worker's answer to whether its bucket holds an object. */
+export interface Sighting {
+  found: boolean;
+  /** When its process started. */
+  startedAt: number;
+}
 
 /** It is the worker's identity in Temporal too. In a container that was started again, the pid is the same. */
 export function newWorkerID(): string {
   return `${process.pid}@${hostname()}#${randomUUID().slice(0, 8)}`;
+}
+
+/** Undefined for a poller that is no worker of Tamp's. */
+export function processOf(workerID: string): { pid: number; host: string } | undefined {
+  const [, pid, host] = WORKER_ID.exec(workerID) ?? [];
+  return pid ? { pid: Number(pid), host } : undefined;
+}
+
+/** The lease of an earlier release names only its process. */
+export function isLeaseOf(lease: Owner, workerID: string): boolean {
+  const process = processOf(workerID);
+  return lease.worker ? lease.worker === workerID : lease.pid === process?.pid && lease.host === process.host;
+}
+
+export async function lookFor(store: ObjectStore, key: string): Promise<Sighting> {
+  return { found: (await store.head(key)) !== undefined, startedAt: STARTED_AT };
 }
 
 /** Whom the roll call should ask. Never without this worker, which is all that we know if the server lists none. */

@@ -5,8 +5,8 @@ import type { Command } from 'commander';
 import { logger } from '../support/logger.js';
 import type { Service } from '../workers/service.js';
 import { createDemoBucket, type DemoBucket } from './demo-bucket.js';
-import { print } from './output.js';
-import { followCycle, printReport, serve, untilAborted } from './serve.js';
+import { type Lines, print } from './output.js';
+import { followCycle, printReport, serve, untilAborted, untilDone } from './serve.js';
 
 interface DemoOptions {
   once?: boolean;
@@ -34,40 +34,38 @@ async function runDemo({ once, json }: DemoOptions): Promise<void> {
   say(`Made ${demo.blocks} copies of sample blocks for ${demo.tenants} tenants, in ${folder}`);
   say('One is past its retention, and one is damaged on purpose.');
 
-  await serve({ settings: { configFiles: [demo.config] }, dataDir, mayStartServer: true }, async (service, stop) => {
-    say(`\n${addressesOf(service)}\n`);
+  await serve({ settings: { configFiles: [demo.config] }, dataDir, role: 'run' }, async (service, stop) => {
+    say(['', addressesOf(service), '']);
     // A line for each merge would scroll the addresses away.
     if (!process.env.TAMP_LOG_LEVEL) logger.level = 'warn';
-    const report = await followCycle(service, { once: true, stop });
+    const report = await untilDone(service, stop, (ended) => followCycle(service, { once: true, stop: ended }));
     printReport(report, json);
     const isPlanted = report.faults.every(({ tenant, block }) => `${tenant}/${block}` === demo.damaged);
     if (isPlanted) process.exitCode = 0;
 
-    say(`\n${suggestions(demo, dataDir)}\n`);
+    say(['', suggestions(demo, dataDir), '']);
     if (!json && !once && process.stdin.isTTY && process.stdout.isTTY) {
-      say(`${addressesOf(service)}\nPress Ctrl-C to stop.`);
+      say([addressesOf(service), 'Press Ctrl-C to stop.']);
       await untilAborted(stop);
     } else {
-      say(
-        `To see the page and the workflows again:\n  ${commandName()} run --config ${demo.config} --data-dir ${dataDir}`,
-      );
+      say([
+        'To see the page and the workflows again:',
+        `  ${commandName()} run --config ${demo.config} --data-dir ${dataDir}`,
+      ]);
     }
   });
 }
 
-function addressesOf({ pageUrl, temporal: { uiUrl, client, address }, cycleId }: Service): string {
+function addressesOf({ pageUrl, temporal: { uiUrl, client, address }, cycleId }: Service): Lines {
   const workflows = uiUrl
     ? `${uiUrl}/namespaces/${client.options.namespace}/workflows`
     : `${cycleId} and its children, on Temporal at ${address}`;
-  return `The page:      ${pageUrl}\nThe workflows: ${workflows}`;
+  return [`The page:      ${pageUrl}`, `The workflows: ${workflows}`];
 }
 
-function suggestions({ config, damaged, expiring }: DemoBucket, dataDir: string): string {
+function suggestions({ config, damaged, expiring }: DemoBucket, dataDir: string): Lines {
   const commands = ['status', `explain ${damaged}`, `explain ${expiring}`];
-  return [
-    'Try:',
-    ...commands.map((each) => `  ${commandName()} ${each} --config ${config} --data-dir ${dataDir}`),
-  ].join('\n');
+  return ['Try:', ...commands.map((each) => `  ${commandName()} ${each} --config ${config} --data-dir ${dataDir}`)];
 }
 
 /** `npm start` runs in a clone, where `tamp` is not on the PATH. */

@@ -8,7 +8,7 @@ import { UsageError } from '../support/errors.js';
 import { addErrandOptions, confirm, type ErrandFlags } from './confirm.js';
 import { runErrands, withMerger, withProgressBar } from './errands.js';
 import { openBucket } from './open-bucket.js';
-import { countOf, EXIT_FAILED, formatBytes, print, printJson } from './output.js';
+import { countOf, EXIT_FAILED, formatBytes, type Lines, print, printJson } from './output.js';
 import type { TempoFlags } from './settings-options.js';
 
 export function registerPurgeTenant(program: Command, tempoFlags: TempoFlags): void {
@@ -34,13 +34,18 @@ async function purge(bucket: Bucket, tenant: string, options: ErrandFlags): Prom
   const [contents, switches] = [await readContents(bucket.store, tenant), await listSwitches(bucket.store)];
   const earlier = findSwitch(switches, { kind: 'purging', tenant }) ?? findSwitch(switches, { kind: 'purged', tenant });
   if (contents.objects === 0 && !earlier) throw new UsageError(`${bucket.store.url} has no tenant ${tenant}.`);
+  if (!contents.isTenant && !earlier) {
+    throw new UsageError(`${bucket.store.url}/${tenant} is no tenant: it holds no block and no index.`);
+  }
 
+  const { links } = contents;
   const preview = [
     ...(earlier ? [`Before this, ${describeSwitch(earlier)}.`] : []),
     describeContents(`${bucket.store.url}/${tenant}`, contents),
-  ].join('\n');
+    describeLinks(links),
+  ];
   if (options.dryRun) return options.json ? printJson({ dryRun: true, tenant, ...contents }) : print(preview);
-  await confirm(options, `${preview}\nThis cannot be undone.`, tenant);
+  await confirm(options, [preview, 'This cannot be undone.'], tenant);
 
   const report = await withMerger(bucket, (merger) =>
     runErrands(bucket, merger, options, (run) =>
@@ -54,8 +59,18 @@ async function purge(bucket: Bucket, tenant: string, options: ErrandFlags): Prom
   );
   if (!report.done) process.exitCode = EXIT_FAILED;
   const { done, objects, bytes, lateBlocks } = report;
-  if (options.json) printJson({ dryRun: false, tenant, done, blocks: contents.blocks, objects, bytes, lateBlocks });
-  else print(describeReport(report));
+  if (options.json)
+    printJson({
+      dryRun: false,
+      tenant,
+      done,
+      blocks: contents.blocks,
+      objects,
+      bytes,
+      lateBlocks,
+      ...(links.length > 0 && { links }),
+    });
+  else print([describeReport(report), describeLinks(links)]);
 }
 
 function describeContents(place: string, { blocks, objects, bytes, foreignObjects }: TenantContents): string {
@@ -63,10 +78,16 @@ function describeContents(place: string, { blocks, objects, bytes, foreignObject
   return `${place} would lose all ${countOf(objects, 'object')} (${formatBytes(bytes)}): ${countOf(blocks.length, 'block')}${foreign}.`;
 }
 
-function describeReport({ tenant, objects, bytes, lateBlocks, done }: PurgeReport): string {
+function describeLinks(links: string[]): Lines {
+  return links.length > 0
+    ? `A purge leaves ${countOf(links.length, 'symbolic link')}, and what is linked to: ${links[0]}`
+    : [];
+}
+
+function describeReport({ tenant, objects, bytes, lateBlocks, done }: PurgeReport): Lines {
   return [
     `Deleted ${countOf(objects, 'object')} (${formatBytes(bytes)}) of ${tenant}.`,
     ...(lateBlocks > 0 ? [`${countOf(lateBlocks, 'block')} arrived after the purge began, and went too.`] : []),
     done ? 'None is left.' : 'NOT done: objects keep arriving. Stop the writers, and give the command again.',
-  ].join('\n');
+  ];
 }

@@ -2,7 +2,7 @@ import type { Census, Fault } from '../activities/types.js';
 import type { CatchUp } from '../workers/block-builder.js';
 import type { CycleStatus } from '../workflows/messages.js';
 import type { RunTally } from '../workflows/tally.js';
-import { countOf, formatBytes, formatCount, formatTable } from './output.js';
+import { countOf, formatBytes, formatCount, formatTable, type Lines } from './output.js';
 
 /** What `tamp run --json` prints. */
 export interface RunReport {
@@ -18,14 +18,18 @@ export interface RunReport {
   merged: RunTally['merged'];
   expiredBlocks: number;
   deletedBlocks: number;
+  /** Present if retired blocks came back. */
+  revivedBlocks?: number;
   faultCount: number;
   faults: Fault[];
 }
 
 export function reportOf(place: { bucketUrl: string; cycleId: string }, tally: RunTally, once: boolean): RunReport {
   const { before = null, after = null, merged, expiredBlocks, deletedBlocks, faultCount, faults } = tally;
+  const { revivedBlocks = 0 }: RunTally & Pick<RunReport, 'revivedBlocks'> = tally;
+  const revived = revivedBlocks > 0 ? { revivedBlocks } : {};
   const head = { bucket: place.bucketUrl, cycle: place.cycleId, finished: once && tally.settled };
-  return { ...head, before, after, merged, expiredBlocks, deletedBlocks, faultCount, faults };
+  return { ...head, before, after, merged, expiredBlocks, deletedBlocks, ...revived, faultCount, faults };
 }
 
 /** Each record or gap that the builder passed over is a fault, as is a partition that it could not finish. */
@@ -37,11 +41,11 @@ export function withBuilt(report: RunReport, caughtUp: CatchUp | undefined): Run
   return { ...report, built, faultCount, faults: [...faults, ...report.faults] };
 }
 
-export function formatReport(report: RunReport): string {
-  return [...formatCensus(report), ...formatWork(report), ...formatFaults(report)].join('\n');
+export function formatReport(report: RunReport): Lines {
+  return [...formatCensus(report), ...formatWork(report), ...formatFaults(report)];
 }
 
-function formatCensus({ before, after, finished, merged }: RunReport): string[] {
+function formatCensus({ before, after, finished, merged }: RunReport): Lines[] {
   if (!before || !after) return [];
   const head = ['', 'Before', finished ? 'After' : 'At the last poll'];
   const rows = [
@@ -54,7 +58,8 @@ function formatCensus({ before, after, finished, merged }: RunReport): string[] 
   return [formatTable(head, rows, head.slice(1))];
 }
 
-function formatWork({ built, merged, expiredBlocks, deletedBlocks, after, faultCount, finished }: RunReport): string[] {
+function formatWork(report: RunReport): string[] {
+  const { built, merged, expiredBlocks, deletedBlocks, revivedBlocks, after, faultCount, finished } = report;
   const lines = [];
   if (built?.blocks) lines.push(`Built ${countOf(built.blocks, 'block')} with ${countOf(built.spans, 'span')}.`);
   if (built?.discardedSpans) lines.push(`Discarded ${countOf(built.discardedSpans, 'span')} over max_bytes_per_trace.`);
@@ -67,6 +72,7 @@ function formatWork({ built, merged, expiredBlocks, deletedBlocks, after, faultC
   if (merged.droppedSpans > 0) lines.push(`Dropped ${countOf(merged.droppedSpans, 'span')} over max_bytes_per_trace.`);
   if (expiredBlocks > 0) lines.push(`Expired ${countOf(expiredBlocks, 'block')}.`);
   if (deletedBlocks > 0) lines.push(`Deleted ${countOf(deletedBlocks, 'retired block')}.`);
+  if (revivedBlocks) lines.push(`Brought back ${countOf(revivedBlocks, 'retired block')}.`);
   if (lines.length === 0 && faultCount === 0) {
     const idle = after?.tenants === 0 ? 'Nothing to do: no tenant was found.' : 'Nothing to do.';
     lines.push(finished ? idle : 'No job ended during this run.');

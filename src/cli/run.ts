@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
-import { withBuilt } from './run-report.js';
-import { addTemporalOptions, followCycle, printReport, serve } from './serve.js';
+import type { Service } from '../workers/service.js';
+import { type RunReport, withBuilt } from './run-report.js';
+import { addTemporalOptions, followCycle, printReport, serve, untilDone } from './serve.js';
 import { addSettingsOptions, type SettingsOptions, settingsRequest, type TempoFlags } from './settings-options.js';
 
 interface RunOptions extends SettingsOptions {
@@ -19,13 +20,22 @@ export function registerRun(program: Command, tempoFlags: TempoFlags): void {
       const request = {
         settings: settingsRequest(options, tempoFlags),
         dataDir: options.dataDir,
-        mayStartServer: true,
-      };
+        role: options.once ? 'run-once' : 'run',
+      } as const;
       return serve(request, async (service, stop) => {
-        const once = options.once ?? false;
-        const caughtUp = once ? await service.builder?.catchUp(stop) : undefined;
-        if (!once) await service.builder?.follow(stop);
-        printReport(withBuilt(await followCycle(service, { once, stop }), caughtUp), options.json);
+        printReport(await (options.once ? runOnce : runUntilStopped)(service, stop), options.json);
       });
     });
+}
+
+function runOnce(service: Service, interrupt: AbortSignal): Promise<RunReport> {
+  return untilDone(service, interrupt, async (stop) => {
+    const caughtUp = await service.builder?.catchUp(stop);
+    return withBuilt(await followCycle(service, { once: true, stop }), caughtUp);
+  });
+}
+
+async function runUntilStopped(service: Service, stop: AbortSignal): Promise<RunReport> {
+  await service.builder?.follow(stop);
+  return followCycle(service, { once: false, stop });
 }

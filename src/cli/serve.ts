@@ -3,16 +3,18 @@ import type { Command } from 'commander';
 import { watchSettings } from '../config/reload.js';
 import type { SettingsRequest } from '../config/settings.js';
 import { logger } from '../support/logger.js';
-import type { Service } from '../workers/service.js';
-import { EXIT_FAILED, print, printJson } from './output.js';
+import type { Service, ServiceOptions } from '../workers/service.js';
+import { EXIT_FAILED, print, printAside, printJson } from './output.js';
 import { type ProgressBar, startProgressBar } from './progress-bar.js';
 import { formatReport, progressOf, reportOf, type RunReport } from './run-report.js';
 import { onStopSignals } from './stop-signals.js';
 
+const LAST_DRAIN_MS = 20_000;
+
 export interface ServeRequest {
   settings: SettingsRequest;
   dataDir?: string;
-  mayStartServer: boolean;
+  role: ServiceOptions['role'];
 }
 
 export function addTemporalOptions(command: Command): Command {
@@ -48,6 +50,28 @@ export async function serve(
     stop.removeEventListener('abort', leave);
     return use(service, stop);
   });
+}
+
+/** For a run that must end. If it gives up, `use` is stopped as by a signal, and the process ends with an error. */
+export async function untilDone<Result>(
+  service: Service,
+  stop: AbortSignal,
+  use: (stop: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  const { withPatience } = await import('../workers/patience.js');
+  const gaveUp = new AbortController();
+  const giveUp = (error: Error): void => {
+    logger.error(error.message);
+    gaveUp.abort(error);
+    // A drain needs Temporal, and waits for the very work that may be stuck.
+    setTimeout(() => {
+      printAside(`tamp: ${error.message}`);
+      process.exit(EXIT_FAILED);
+    }, LAST_DRAIN_MS).unref();
+  };
+  return withPatience(service, giveUp, () => use(AbortSignal.any([stop, gaveUp.signal]))).finally(() =>
+    gaveUp.signal.throwIfAborted(),
+  );
 }
 
 export async function followCycle(service: Service, options: { once: boolean; stop: AbortSignal }): Promise<RunReport> {

@@ -17,8 +17,8 @@ export function registerWorker(program: Command, tempoFlags: TempoFlags): void {
       const request = {
         settings: settingsRequest(options, tempoFlags),
         dataDir: options.dataDir,
-        mayStartServer: false,
-      };
+        role: 'worker',
+      } as const;
       return serve(request, async (service, stop) => {
         const worker = await service.startWorker();
         await service.builder?.follow(stop);

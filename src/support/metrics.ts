@@ -81,7 +81,6 @@ export const metrics = {
   blocksQuarantined: counter('tamp_blocks_quarantined_total', 'Blocks that this process put in quarantine.', 'tenant'),
   blocksRevived: counter('tamp_blocks_revived_total', 'Retired blocks that came back unaided.', 'tenant', 'reason'),
   deletesWithheld: gauge('tamp_deletes_withheld', 'Retired blocks kept because a successor is not whole.', 'tenant'),
-  retentionHeld: gauge('tamp_retention_held', '1 while deletes wait because the retention fell.', 'tenant'),
   settingsDiffer: gauge('tamp_settings_differ', "1 while this process's settings would destroy more than the cycle's."),
   workflowsReplaced: counter('tamp_workflows_replaced_total', 'Workflows ended because their tasks failed.', 'type'),
   otherCompactorSeenAt: gauge(
@@ -113,6 +112,7 @@ export const stateMetrics = {
   levelBlocks: gauge('tamp_blocks', 'Live blocks in the index, by level.', 'tenant', 'level'),
   quarantinedBlocks: gauge('tamp_quarantined_blocks', 'Blocks in quarantine.', 'tenant'),
   paused: gauge('tamp_paused', '1 while compaction or retention is paused.', 'tenant', 'work'),
+  retentionHeld: gauge('tamp_retention_held', '1 while deletes wait because the retention fell.', 'tenant'),
   heldBlocks: gauge('tamp_held_blocks', 'Blocks that wait because their job failed.', 'tenant'),
   retentionOverdue: gauge(
     'tamp_retention_overdue_seconds',

@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { WorkflowHandle } from '@temporalio/client';
 import { Worker } from '@temporalio/worker';
 import { createBuildActivities, type RangeSummary } from '../activities/building.js';
 import type { Bucket } from '../bucket/bucket.js';
 import type { BuilderSettings } from '../config/builder-keys.js';
 import { assignedPartitions } from '../config/resolve-builder.js';
-import { cycleOfTenant, requireStorage, type Settings, type SettingsSource } from '../config/settings.js';
+import { cycleOfTenant, requireStorage, type SettingsSource } from '../config/settings.js';
 import { KafkaTopic } from '../ingest/kafka/kafka-topic.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
@@ -18,11 +17,16 @@ import {
   type PartitionOrders,
   wakePartitionSignal,
 } from '../workflows/consume-partition.js';
-import { bucketName, cycleIdOf } from './bucket-name.js';
+import { type Admit, admitting } from './admission.js';
+import { builderQueueOf, cycleNamesOf } from './bucket-name.js';
 import { WORKFLOW_BUNDLE } from './bucket-worker.js';
 import { type BuildPool, startBuildPool } from './build-pool.js';
 import type { Temporal } from './connection.js';
+import type { RunID } from './executions.js';
+import { findCycle } from './find-cycle.js';
 import { PartitionWatch } from './partition-watch.js';
+import { QuerySafeWorker } from './query-safe-worker.js';
+import { finalResultOf } from './replace-workflow.js';
 
 /** A worker holds more requests than it has threads, so that it can choose the one that lags most. */
 const REQUESTS_PER_THREAD = 4;
@@ -32,6 +36,8 @@ export interface BlockBuilderOptions {
   temporal: Pick<Temporal, 'connection' | 'client'>;
   settings: SettingsSource;
   store: ObjectStore;
+  identity: string;
+  admit: Admit;
 }
 
 export interface CatchUp {
@@ -45,15 +51,18 @@ export class BlockBuilder {
   private readonly stopping = new AbortController();
   private readonly topic: KafkaTopic;
   private readonly watch: PartitionWatch;
-  private readonly workflowQueue: string;
   private readonly buildQueue: string;
   private readonly running: Promise<void>[] = [];
   private workers: Worker[] = [];
+  /** By their index. */
+  private cycleIds: string[] = [];
   private pool?: BuildPool;
   private stopped?: Promise<void>;
 
   /** Aborts, with the error as its reason, if the SDK gives up on a queue. */
   readonly broken = this.breakdown.signal;
+
+  readonly workflowQueue: string;
 
   constructor(
     private readonly options: BlockBuilderOptions,
@@ -61,7 +70,11 @@ export class BlockBuilder {
   ) {
     this.topic = new KafkaTopic(builder.kafka);
     this.watch = new PartitionWatch(this.topic, builder);
-    this.workflowQueue = `build/${bucketName(requireStorage(options.settings.current()))}/${builder.kafka.topic}`;
+    this.workflowQueue = builderQueueOf(
+      requireStorage(options.settings.current()),
+      options.identity,
+      builder.kafka.topic,
+    );
     this.buildQueue = `${this.workflowQueue}/ranges${assignedPartitions(builder) ? `/${builder.instanceID}` : ''}`;
   }
 
@@ -82,9 +95,9 @@ export class BlockBuilder {
       const ends: Promise<unknown>[] = [];
       // Before the workers start, so that a workflow left by an earlier run has its new orders when it goes on.
       for (const { partition, end } of lags) {
-        const handle = await this.wake(partition, end);
+        const run = await this.wake(partition, end);
         ends.push(
-          handle.result().then(
+          finalResultOf<RangeSummary>(this.options.temporal.client, run).then(
             (summary) => (outcome.total = addSummaries(outcome.total, summary)),
             (error) => outcome.failures.push(`Partition ${partition} could not be built: ${rootMessageOf(error)}`),
           ),
@@ -116,14 +129,15 @@ export class BlockBuilder {
   }
 
   private async startWorkers(): Promise<void> {
-    const { temporal, settings, store } = this.options;
+    const { temporal, settings, store, admit } = this.options;
+    await this.findCycles();
     const { topic, builder } = this;
     const pool = (this.pool = startBuildPool(settings));
     const bucket = (): Bucket => ({ store, clock: Date.now, settings: settings.current(), memory: new Map() });
-    const cycleOf = (tenant: string): string => cycleIdOfTenant(settings.current(), tenant);
+    const cycleOf = (tenant: string): string => this.cycleIds[cycleOfTenant(tenant, this.cycleIds.length)];
     const common = { connection: temporal.connection, namespace: temporal.client.options.namespace };
     this.workers = [
-      await Worker.create({
+      await QuerySafeWorker.create({
         ...common,
         taskQueue: this.workflowQueue,
         workflowBundle: { codePath: WORKFLOW_BUNDLE },
@@ -133,6 +147,7 @@ export class BlockBuilder {
       await Worker.create({
         ...common,
         taskQueue: this.buildQueue,
+        interceptors: admitting(admit),
         activities: createBuildActivities({ bucket, topic, cycleMs: builder.cycleMs, builder: pool, cycleOf }),
         maxConcurrentActivityTaskExecutions: settings.current().merge.threads * REQUESTS_PER_THREAD,
         maxHeartbeatThrottleInterval: '3s',
@@ -150,7 +165,9 @@ export class BlockBuilder {
       try {
         const { lags, unavailable } = await this.watch.look();
         if (unavailable.length > 0) logger.warn({ partitions: unavailable }, 'Some partitions have no leader');
-        for (const lag of lags) if (!signal.aborted && this.watch.needsWaking(lag)) await this.wake(lag.partition);
+        const due = lags.filter((lag) => this.watch.needsWaking(lag));
+        if (due.length > 0) await this.findCycles();
+        for (const { partition } of due) if (!signal.aborted) await this.wake(partition);
       } catch (error) {
         logger.warn(`The block-builder cannot look for work: ${rootMessageOf(error)}`);
       }
@@ -158,7 +175,15 @@ export class BlockBuilder {
     }
   }
 
-  private async wake(partition: number, until?: number): Promise<WorkflowHandle<typeof consumePartition>> {
+  private async findCycles(): Promise<void> {
+    const { temporal, settings, identity } = this.options;
+    const { count } = settings.current().dispatch.cycle;
+    const storage = requireStorage(settings.current());
+    const names = Array.from({ length: count }, (_, index) => cycleNamesOf(storage, identity, { index, count }));
+    this.cycleIds = await Promise.all(names.map(async (each) => (await findCycle(temporal.client, each)).id));
+  }
+
+  private async wake(partition: number, until?: number): Promise<RunID> {
     const { temporal } = this.options;
     const orders = { buildQueue: this.buildQueue, until };
     const handle = await temporal.client.workflow.signalWithStart<typeof consumePartition, [PartitionOrders]>(
@@ -174,13 +199,8 @@ export class BlockBuilder {
     );
     this.watch.noteWoken(partition);
     // Bound to this run and its continuations, and not to a later one that another worker may start.
-    return temporal.client.workflow.getHandle(handle.workflowId, handle.signaledRunId);
+    return { workflowId: handle.workflowId, runId: handle.signaledRunId };
   }
-}
-
-function cycleIdOfTenant(settings: Settings, tenant: string): string {
-  const { count } = settings.dispatch.cycle;
-  return cycleIdOf(requireStorage(settings), { count, index: cycleOfTenant(tenant, count) });
 }
 
 function rootMessageOf(error: unknown): string {

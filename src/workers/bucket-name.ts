@@ -4,8 +4,8 @@ import { basename } from 'node:path';
 import type { Settings, StorageSettings } from '../config/settings.js';
 
 /**
- * Such as `traces-eu-3fa85f64`: readable, safe as a file name, and different for any two buckets, even ones of
- * the same name on different servers. It names the bucket's cycle and task queues.
+ * Such as `traces-eu-3fa85f64`: readable, safe as a file name, and different for any two addresses. Two
+ * buckets can still have one address, so whatever hands out work is named after the bucket's identity as well.
  */
 export function bucketName(storage: StorageSettings): string {
   const { readable, place } = identify(storage);
@@ -16,9 +16,31 @@ export function bucketName(storage: StorageSettings): string {
     .slice(0, 60)}-${hash.digest('hex').slice(0, 8)}`;
 }
 
-/** The workflow id of the bucket's cycle, which is also the name of its control queue. */
-export function cycleIdOf(storage: StorageSettings, { index, count }: Settings['dispatch']['cycle']): string {
-  return `tamp/${bucketName(storage)}${count > 1 ? `/cycle-${index}-of-${count}` : ''}`;
+type Share = Settings['dispatch']['cycle'];
+
+export interface CycleNames {
+  /** The cycle's workflow id, unless another bucket at this address has it. */
+  usualId: string;
+  /** The control queue, after which the other queues are named. */
+  queue: string;
+}
+
+/** In a release that knew no identity, this named the control queue too. */
+export function cycleIdOf(storage: StorageSettings, share: Share): string {
+  return `tamp/${bucketName(storage)}${suffixOf(share)}`;
+}
+
+export function cycleNamesOf(storage: StorageSettings, identity: string, share: Share): CycleNames {
+  return { usualId: cycleIdOf(storage, share), queue: `tamp/${bucketName(storage)}@${identity}${suffixOf(share)}` };
+}
+
+/** For the block-builder's workflows. */
+export function builderQueueOf(storage: StorageSettings, identity: string, topic: string): string {
+  return `build/${bucketName(storage)}@${identity}/${topic}`;
+}
+
+function suffixOf({ index, count }: Share): string {
+  return count > 1 ? `/cycle-${index}-of-${count}` : '';
 }
 
 function identify(storage: StorageSettings): { readable: string; place: string[] } {

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { WorkflowNotFoundError } from '@temporalio/client';
 import { type InjectedSinks, Worker } from '@temporalio/worker';
 import pLimit from 'p-limit';
-import { newWorkerID } from '../activities/cluster.js';
+import { lookFor, newWorkerID } from '../activities/cluster.js';
 import { createControlActivities, createMergeActivities, createWorkerActivities } from '../activities/index.js';
 import type { Dependencies, MergeWatcher } from '../activities/dependencies.js';
 import { countJobEnd, countJobStart } from '../activities/job-metrics.js';
@@ -14,8 +14,10 @@ import { logger } from '../support/logger.js';
 import type { JobSinks } from '../workflows/job-events.js';
 import { workerReportSignal } from '../workflows/messages.js';
 import { mergeQueueOf, workerQueueOf } from '../workflows/names.js';
+import { type Admit, admitting } from './admission.js';
 import type { Temporal } from './connection.js';
 import { readStatus } from './cycle-client.js';
+import { QuerySafeWorker } from './query-safe-worker.js';
 
 /** Made by `npm run build`. The path holds from src as well as from dist. */
 export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../../dist/workflow-bundle.js', import.meta.url));
@@ -41,9 +43,13 @@ export interface BucketWorkerOptions extends Omit<
   'client' | 'memory' | 'mergeWatcher' | 'mergeSlots' | 'workerID'
 > {
   temporal: Pick<Temporal, 'connection' | 'client'>;
-  cycleId: string;
-  /** Then `cycleId` names only the queues. */
-  hasNoCycle?: boolean;
+  /** Read at each use, since it can change. Absent for a worker that serves one command's errands. */
+  readonly cycleId?: string;
+  /** The control queue. By default it has the cycle's name. */
+  taskQueue?: string;
+  workerID?: string;
+  /** Runs before each activity that uses the bucket, and throws to refuse it. */
+  admit?: Admit;
 }
 
 export interface BucketWorker {
@@ -60,7 +66,7 @@ export interface BucketWorker {
 
 /** Serves a bucket's control queue, for workflows and short steps, its merge queue, and a queue of this worker's own. */
 export async function startBucketWorker(options: BucketWorkerOptions): Promise<BucketWorker> {
-  const { temporal, cycleId, hasNoCycle, ...rest } = options;
+  const { temporal, cycleId, taskQueue = cycleId!, workerID: identity = newWorkerID(), admit, ...rest } = options;
   const { threads } = options.settings.current().merge;
   const merging = new Map<string, number>();
   let lastMerged: string[] = [];
@@ -73,15 +79,21 @@ export async function startBucketWorker(options: BucketWorkerOptions): Promise<B
       if (succeeded) mergesDone += 1;
     },
   };
-  const identity = newWorkerID();
   const ofProcess = { memory: new PackedMemory(), mergeWatcher, mergeSlots: pLimit(threads), workerID: identity };
   const dependencies: Dependencies = { ...rest, ...ofProcess, client: temporal.client };
 
   const { connection, client } = temporal;
-  const common = { connection, identity, namespace: client.options.namespace, shutdownGraceTime: DRAIN_LIMIT } as const;
-  const control = await Worker.create({
+  const { namespace } = client.options;
+  const common = {
+    connection,
+    identity,
+    namespace,
+    interceptors: admitting(admit),
+    shutdownGraceTime: DRAIN_LIMIT,
+  } as const;
+  const control = await QuerySafeWorker.create({
     ...common,
-    taskQueue: cycleId,
+    taskQueue,
     workflowBundle: { codePath: WORKFLOW_BUNDLE },
     activities: createControlActivities(dependencies),
     sinks: SINKS,
@@ -91,15 +103,15 @@ export async function startBucketWorker(options: BucketWorkerOptions): Promise<B
   });
   const merge = await Worker.create({
     ...common,
-    taskQueue: mergeQueueOf(cycleId),
+    taskQueue: mergeQueueOf(taskQueue),
     activities: createMergeActivities(dependencies),
     maxConcurrentActivityTaskExecutions: threads,
     maxHeartbeatThrottleInterval: HEARTBEAT_THROTTLE,
   });
   const own = await Worker.create({
     ...common,
-    taskQueue: workerQueueOf(cycleId, identity),
-    activities: createWorkerActivities(dependencies),
+    taskQueue: workerQueueOf(taskQueue, identity),
+    activities: { ...createWorkerActivities(dependencies), lookFor: (key: string) => lookFor(options.store, key) },
     // The cycle sends at most two merges for each thread, and the roll call must never wait behind them.
     maxConcurrentActivityTaskExecutions: 4 * threads + 4,
     maxConcurrentActivityTaskPolls: 2,
@@ -109,7 +121,7 @@ export async function startBucketWorker(options: BucketWorkerOptions): Promise<B
   const breakdown = new AbortController();
   const run = (worker: Worker): Promise<void> => worker.run().catch((error: unknown) => breakdown.abort(error));
   const [controlStopped, mergeStopped, ownStopped] = [control, merge, own].map(run);
-  if (!hasNoCycle) await announce(options, { id: identity, threads });
+  await announce(options, { id: identity, threads });
 
   let mergesFinished: Promise<void> | undefined;
   const stopMerging = async (): Promise<void> => {
@@ -131,6 +143,7 @@ function shutDown(worker: Worker, stopped: Promise<void>): Promise<void> {
 
 /** Lets the cycle know now, and not only at its next roll call. */
 async function announce({ temporal: { client }, cycleId }: BucketWorkerOptions, report: WorkerReport): Promise<void> {
+  if (!cycleId) return;
   try {
     await client.withDeadline(Date.now() + ANNOUNCE_TIMEOUT_MS, () =>
       client.workflow.getHandle(cycleId).signal(workerReportSignal, report),
@@ -145,7 +158,7 @@ async function announce({ temporal: { client }, cycleId }: BucketWorkerOptions, 
 /** This may be the last worker. Giving up loses nothing: the next one to start commits the job. */
 async function waitUntilReported({ temporal, cycleId }: BucketWorkerOptions, jobIDs: string[]): Promise<void> {
   const deadline = Date.now() + COMMIT_PATIENCE_MS;
-  while (jobIDs.length > 0 && Date.now() < deadline) {
+  while (cycleId && jobIDs.length > 0 && Date.now() < deadline) {
     const status = await readStatus(temporal.client, cycleId).catch(() => undefined);
     if (!status?.runningJobs.some((id) => jobIDs.includes(id))) return;
     await sleep(100);

@@ -1,8 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, type ConnectionLike, QueryRejectedError, type WorkflowHandle } from '@temporalio/client';
+import { messageOf } from '../support/errors.js';
+import { printable } from '../support/printable.js';
 import type { compactionCycle, CycleInput } from '../workflows/compaction-cycle.js';
 import type { Hold } from '../workflows/holds.js';
 import { type CycleStatus, holdsQuery, type RunStart, runStartedSignal, statusQuery } from '../workflows/messages.js';
+import { QUERY_RAN_AHEAD } from './query-safe-worker.js';
 
 const QUERY_TIMEOUT_MS = 10_000;
 /** Of Temporal's WorkflowExecutionStatus, which the client does not export. */
@@ -10,6 +14,8 @@ const STATUS_CONTINUED_AS_NEW = 6;
 
 export interface CycleRequest extends Pick<CycleInput, 'maxHistoryEvents'> {
   cycleId: string;
+  /** By default it has the cycle's name. */
+  taskQueue?: string;
   bucketUrl: string;
   hasSearchAttributes: boolean;
 }
@@ -21,13 +27,13 @@ export function createClient(connection: ConnectionLike, namespace = 'default'):
 
 /** Starts the bucket's cycle, or wakes the one that exists. Returns the id of this run's tally. */
 export async function ensureCycle(client: Client, request: CycleRequest): Promise<string> {
-  const { cycleId, bucketUrl, hasSearchAttributes, maxHistoryEvents } = request;
+  const { cycleId, taskQueue = cycleId, bucketUrl, hasSearchAttributes, maxHistoryEvents } = request;
   const runID = randomUUID();
   await client.workflow.signalWithStart<typeof compactionCycle, [RunStart]>('compactionCycle', {
     workflowId: cycleId,
-    taskQueue: cycleId,
+    taskQueue,
     args: [{ maxHistoryEvents }],
-    staticSummary: `Keeps ${bucketUrl} compact`,
+    staticSummary: printable(`Keeps ${bucketUrl} compact`),
     // Unlike the summary, a memo survives continue-as-new.
     memo: { bucket: bucketUrl },
     signal: runStartedSignal,
@@ -51,7 +57,8 @@ export function queryCycle<Answer>(
       try {
         return await ask(client.workflow.getHandle(cycleId));
       } catch (error) {
-        if (!(error instanceof QueryRejectedError && error.status === STATUS_CONTINUED_AS_NEW)) throw error;
+        if (messageOf(error).includes(QUERY_RAN_AHEAD)) await sleep(200);
+        else if (!(error instanceof QueryRejectedError && error.status === STATUS_CONTINUED_AS_NEW)) throw error;
       }
     }
   });

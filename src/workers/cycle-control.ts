@@ -1,10 +1,10 @@
-import { QueryRejectedError, WorkflowNotFoundError } from '@temporalio/client';
+import { type Client, QueryRejectedError, WorkflowNotFoundError } from '@temporalio/client';
 import { requireStorage, type Settings } from '../config/settings.js';
 import { messageOf } from '../support/errors.js';
 import type { Hold } from '../workflows/holds.js';
 import { releaseJobsSignal, triggerSignal } from '../workflows/messages.js';
-import { cycleIdOf } from './bucket-name.js';
 import { readHolds, readStatus } from './cycle-client.js';
+import { findCycleToVisit } from './find-cycle.js';
 import { reachTemporal } from './reach-temporal.js';
 
 export interface CycleControl {
@@ -21,23 +21,26 @@ export async function withCycle(
   use: (cycle: CycleControl) => Promise<void>,
 ): Promise<void> {
   const storage = requireStorage(settings);
-  const cycleId = cycleIdOf(storage, settings.dispatch.cycle);
   const { client, close } = await reachTemporal(storage, { dataDir, mayStartServer: false });
+  try {
+    await use(controlOf(client, await findCycleToVisit(client, settings)));
+  } finally {
+    await close();
+  }
+}
+
+function controlOf(client: Client, cycleId: string): CycleControl {
   const explain = (error: unknown): never => {
     const isAbsent = error instanceof WorkflowNotFoundError || error instanceof QueryRejectedError;
     const cause = isAbsent ? 'is not running' : `does not answer (${messageOf(error)})`;
     throw new Error(`The cycle ${cycleId} ${cause}. Start \`tamp run\` with the same settings.`, { cause: error });
   };
-  try {
-    await use({
-      holds: () => readHolds(client, cycleId).catch(explain),
-      release: (jobIDs) => client.workflow.getHandle(cycleId).signal(releaseJobsSignal, jobIDs).catch(explain),
-      async trigger() {
-        await client.workflow.getHandle(cycleId).signal(triggerSignal).catch(explain);
-        await readStatus(client, cycleId).catch(explain);
-      },
-    });
-  } finally {
-    await close();
-  }
+  return {
+    holds: () => readHolds(client, cycleId).catch(explain),
+    release: (jobIDs) => client.workflow.getHandle(cycleId).signal(releaseJobsSignal, jobIDs).catch(explain),
+    async trigger() {
+      await client.workflow.getHandle(cycleId).signal(triggerSignal).catch(explain);
+      await readStatus(client, cycleId).catch(explain);
+    },
+  };
 }

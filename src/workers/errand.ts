@@ -1,26 +1,30 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CancelledFailure, WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
-import { listPollers } from '../activities/cluster.js';
+import { readIdentity } from '../bucket/identity.js';
 import { requireStorage, type Settings } from '../config/settings.js';
 import type { Merger } from '../merge/types.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
+import { printable } from '../support/printable.js';
 import { type Progress, progressQuery } from '../workflows/messages.js';
-import { cycleIdOf } from './bucket-name.js';
+import { type Site, whoseWorkers } from './ask-workers.js';
+import { cycleIdOf, cycleNamesOf } from './bucket-name.js';
 import { type BucketWorker, startBucketWorker } from './bucket-worker.js';
 import type { Temporal } from './connection.js';
-import { readStatus } from './cycle-client.js';
+import { ERRAND_TIMEOUT, type ErrandType, requireTicket, ticketKey, writeTicket } from './errand-ticket.js';
 import { reachTemporal } from './reach-temporal.js';
+import type { Repeating } from './repeat.js';
+import { finalResultOf } from './replace-workflow.js';
+import { startWatchdog } from './watchdog.js';
 
 const PROGRESS_EVERY_MS = 1000;
-/** Ends a workflow whose only worker was a command that has been killed. */
-const ERRAND_TIMEOUT = '7 days';
+const RENEW_TICKET_EVERY_MS = 3_600_000;
 
 /** One piece of work that an operator has asked for. */
 export interface Errand {
-  workflow: 'redactTraces' | 'restoreBlock' | 'purgeTenant';
+  workflow: ErrandType;
   workflowId: string;
   summary: string;
   argument: unknown;
@@ -49,27 +53,49 @@ export async function withErrands<Result>(
   const storage = requireStorage(settings);
   const temporal = await reachTemporal(storage, { dataDir, mayStartServer: true });
   let worker: BucketWorker | undefined;
+  let watchdog: Repeating | undefined;
   try {
-    let queue = cycleIdOf(storage, settings.dispatch.cycle);
-    if (!(await isAtWork(temporal, queue))) {
-      queue += `/errand-${randomUUID().slice(0, 8)}`;
-      const parts = { temporal, store, merger, settings: { current: () => settings }, clock: Date.now };
-      worker = await startBucketWorker({ ...parts, cycleId: queue, hasNoCycle: true });
+    const site = { temporal, store };
+    let queue = await findWorkers(site, settings);
+    if (!queue) {
+      queue = `${cycleIdOf(storage, settings.dispatch.cycle)}/errand-${randomUUID().slice(0, 8)}`;
+      const parts = { ...site, merger, settings: { current: () => settings }, clock: Date.now };
+      worker = await startBucketWorker({ ...parts, taskQueue: queue, admit: (step) => requireTicket(store, step) });
+      watchdog = startWatchdog({ client: temporal.client, queues: [queue], patrols: () => true });
     }
-    return await use((errand) => runErrand(temporal, queue, errand, stop, worker?.broken));
+    const taskQueue = queue;
+    return await use((errand) =>
+      withTicket(store, errand.workflowId, () => runErrand(temporal, taskQueue, errand, stop, worker?.broken)),
+    );
   } finally {
+    await watchdog?.stop();
     await worker?.drain();
     await temporal.close();
   }
 }
 
-/** Temporal lists a dead worker for minutes, so the cycle has to answer as well. */
-async function isAtWork({ client }: Temporal, cycleId: string): Promise<boolean> {
+/** The queue of workers that have just shown that they see this very bucket, if there are such and no others. */
+async function findWorkers(site: Site, settings: Settings): Promise<string | undefined> {
   try {
-    return (await listPollers(client, cycleId)).length > 0 && Boolean(await readStatus(client, cycleId));
+    const identity = await readIdentity(site.store);
+    if (!identity) return undefined;
+    const { queue } = cycleNamesOf(requireStorage(settings), identity, settings.dispatch.cycle);
+    return (await whoseWorkers(site, queue)) === 'ours' ? queue : undefined;
   } catch (error) {
-    logger.debug(`No cycle answers: ${messageOf(error)}`);
-    return false;
+    logger.debug(`No worker answers: ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
+async function withTicket<Result>(store: ObjectStore, workflowId: string, use: () => Promise<Result>): Promise<Result> {
+  const warn = (error: unknown): void => logger.warn(`Could not change ${ticketKey(workflowId)}: ${messageOf(error)}`);
+  await writeTicket(store, workflowId);
+  const renewing = setInterval(() => void writeTicket(store, workflowId).catch(warn), RENEW_TICKET_EVERY_MS);
+  try {
+    return await use();
+  } finally {
+    clearInterval(renewing);
+    await store.delete([ticketKey(workflowId)]).catch(warn);
   }
 }
 
@@ -81,17 +107,20 @@ async function runErrand<Result>(
   broken?: AbortSignal,
 ): Promise<Result> {
   if (stop.aborted) throw interrupted();
-  const options = { workflowId, taskQueue, args: [argument], staticSummary: summary };
-  const handle = await client.workflow.start(workflow, { ...options, workflowExecutionTimeout: ERRAND_TIMEOUT });
+  const options = { workflowId, taskQueue, args: [argument], staticSummary: printable(summary) };
+  const started = await client.workflow.start(workflow, { ...options, workflowExecutionTimeout: ERRAND_TIMEOUT });
   logger.info({ workflow: workflowId }, summary);
 
+  // Bound to no run, since the watchdog may replace it.
+  const handle = client.workflow.getHandle(workflowId);
+  const result = (): Promise<Result> => finalResultOf(client, { workflowId, runId: started.firstExecutionRunId });
   const ended = new AbortController();
   const cancel = (): void => void handle.cancel().catch((error: unknown) => logger.warn(messageOf(error)));
   if (stop.aborted) cancel();
   stop.addEventListener('abort', cancel, { signal: ended.signal });
   const following = onProgress && followProgress(handle, onProgress, ended.signal);
   try {
-    return (await (broken ? client.withAbortSignal(broken, () => handle.result()) : handle.result())) as Result;
+    return await (broken ? client.withAbortSignal(broken, result) : result());
   } catch (error) {
     broken?.throwIfAborted();
     throw error instanceof WorkflowFailedError ? rootCauseOf(error) : error;

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { collectDefaultMetrics } from 'prom-client';
 // Declared even in a process that builds no blocks.
 import '../activities/builder-metrics.js';
@@ -5,6 +6,7 @@ import type { SettingsSource } from '../config/settings.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { metrics, registry } from '../support/metrics.js';
+import { printable } from '../support/printable.js';
 import { VERSION } from '../support/version.js';
 import type { BucketWorker } from './bucket-worker.js';
 import { type CyclePlace, readCycleView, readWork } from './cycle-view.js';
@@ -24,6 +26,8 @@ export interface Process {
   /** Undefined until it has started. */
   worker(): BucketWorker | undefined;
   isReporter(): boolean;
+  /** Throws unless the store answers, and is still the bucket that the process started on. */
+  checkBucket(): Promise<void>;
 }
 
 /** All that the HTTP port serves. Call it once in a process. */
@@ -50,7 +54,7 @@ async function scrape({ isReporter, sdkMetricsAddress }: Process, reporter: Stat
 }
 
 function verdict(problem: string | undefined): Reply {
-  return { status: problem ? 503 : 200, body: `${problem ?? 'ok'}\n` };
+  return { status: problem ? 503 : 200, body: `${printable(problem ?? 'ok')}\n` };
 }
 
 /** An outage of Temporal or the store is no fault of this process: a restart would only lose its merges. */
@@ -59,12 +63,17 @@ function faultOf({ worker }: Process): string | undefined {
   return broken?.aborted ? messageOf(broken.reason) : undefined;
 }
 
-async function reasonToWait({ worker, place: { client, address } }: Process): Promise<string | undefined> {
+async function reasonToWait({ worker, checkBucket, place: { client, address } }: Process): Promise<string | undefined> {
   if (!worker()) return 'The worker has not started.';
-  try {
-    await client.withDeadline(Date.now() + PROBE_TIMEOUT_MS, () => client.workflowService.getSystemInfo({}));
-    return undefined;
-  } catch (error) {
-    return `Temporal at ${address} does not answer: ${messageOf(error)}`;
-  }
+  const [ofTemporal, ofBucket] = await Promise.all([
+    client
+      .withDeadline(Date.now() + PROBE_TIMEOUT_MS, () => client.workflowService.getSystemInfo({}))
+      .then(() => undefined, messageOf),
+    Promise.race([
+      checkBucket().then(() => undefined, messageOf),
+      sleep(PROBE_TIMEOUT_MS, 'it does not answer', { ref: false }),
+    ]),
+  ]);
+  if (ofTemporal) return `Temporal at ${address} does not answer: ${ofTemporal}`;
+  return ofBucket && `The bucket cannot be used: ${ofBucket}`;
 }

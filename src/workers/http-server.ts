@@ -3,6 +3,7 @@ import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { HTTP_KEYS } from '../config/tamp-keys.js';
 import { messageOf, UsageError } from '../support/errors.js';
+import { printable } from '../support/printable.js';
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[?::1\]?)$/i;
 const HEADERS = {
@@ -19,7 +20,7 @@ export interface Reply {
 
 export interface Route {
   answer(query: URLSearchParams): Promise<Reply>;
-  /** For probes and scrapers, which may come by any name, as through a proxy beside the process. */
+  /** For probes and scrapers, which may come by any name, as through a proxy beside the process. Not for browsers. */
   anyHost?: boolean;
 }
 
@@ -80,12 +81,19 @@ async function answer(
   if (!route) return { status: 404, body: 'Try /, /metrics, /ready or /healthz.\n' };
   if (method !== 'GET' && method !== 'HEAD') return { status: 405, body: 'This port only reads.\n' };
   // Otherwise any web site could read the page, by pointing a name of its own at the loopback address.
-  if (isPrivate && !route.anyHost && !LOOPBACK.test(headers.host?.replace(/:\d+$/, '') ?? '')) {
+  const takesAnyHost = route.anyHost && !isFromBrowser(headers);
+  if (isPrivate && !takesAnyHost && !LOOPBACK.test(headers.host?.replace(/:\d+$/, '') ?? '')) {
     return { status: 403, body: 'Use localhost, or set tamp.http.listen to serve other names.\n' };
   }
   try {
     return await route.answer(new URLSearchParams(query));
   } catch (error) {
-    return { status: error instanceof UsageError ? 400 : 500, body: `${messageOf(error)}\n` };
+    return { status: error instanceof UsageError ? 400 : 500, body: `${printable(messageOf(error))}\n` };
   }
+}
+
+/** Every browser sends both headers. Node's fetch sends `*` as its language, and scrapers send none. */
+function isFromBrowser(headers: IncomingMessage['headers']): boolean {
+  const isMozilla = headers['user-agent']?.startsWith('Mozilla/') ?? false;
+  return isMozilla || (headers['accept-language'] ?? '*') !== '*';
 }

@@ -5,9 +5,10 @@ import { absentCycle } from '../overview/snapshot.js';
 import type { CycleView, KafkaView } from '../overview/types.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
-import { bucketName, cycleIdOf } from './bucket-name.js';
+import { bucketName } from './bucket-name.js';
 import { visitTemporal } from './connection.js';
 import { readCycleView } from './cycle-view.js';
+import { findCycleToVisit } from './find-cycle.js';
 import { defaultDataDir } from './local-server.js';
 
 export function createOverview(
@@ -21,10 +22,10 @@ export function createOverview(
 /** One look at the cycle, from a process that is no worker. */
 export function visitCycle(settings: Settings, dataDir: string | undefined): Promise<CycleView> {
   const storage = requireStorage(settings);
-  const cycleId = cycleIdOf(storage, settings.dispatch.cycle);
-  return visitTemporal(resolve(dataDir ?? defaultDataDir(bucketName(storage))), (temporal) =>
-    readCycleView({ ...temporal, cycleId, uiUrl: settings.http.temporalUi || temporal.uiUrl }),
-  ).catch((error: unknown) => absentCycle(messageOf(error)));
+  return visitTemporal(resolve(dataDir ?? defaultDataDir(bucketName(storage))), async (temporal) => {
+    const cycleId = await findCycleToVisit(temporal.client, settings);
+    return readCycleView({ ...temporal, cycleId, uiUrl: settings.http.temporalUi || temporal.uiUrl });
+  }).catch((error: unknown) => absentCycle(messageOf(error)));
 }
 
 /** All partitions, whichever process builds them. It tries once, and its client is loaded only if there is a topic. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeOwner, Lease, LEASE_MS, type Owner, type Rival } from '../bucket/owner.js';
+import { describeOwner, Lease, LEASE_MS, type Owner, type HeldLease } from '../bucket/owner.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
@@ -15,6 +15,7 @@ export interface Ownership {
   /** Aborts, with an error that names it, if another Tamp has taken the bucket. */
   lost: AbortSignal;
   isReporter(): boolean;
+  isSenior(): boolean;
   release(): Promise<void>;
 }
 
@@ -22,15 +23,15 @@ export interface Ownership {
 export async function takeOwnership(
   store: ObjectStore,
   temporal: Temporal,
-  reports?: Owner['reports'],
+  role: Pick<Owner, 'reports' | 'worker' | 'queue'>,
 ): Promise<Ownership> {
   const lease = new Lease(store, randomUUID(), isAlive);
-  await outwaitRivals(store, lease, { ...(await identify(temporal)), reports });
+  await outwaitRivals(store, lease, { ...(await identify(temporal)), ...role });
 
   const [lost, released] = [new AbortController(), new AbortController()];
   const renew = async (): Promise<void> => {
     // A process that cannot reach Temporal does nothing for the bucket, and so lets its lease lapse.
-    const successor = await lease.renew({ ...(await identify(temporal)), reports });
+    const successor = await lease.renew({ ...(await identify(temporal)), ...role });
     if (successor) lost.abort(ownedError(store, successor));
   };
   const keepRenewing = async (): Promise<void> => {
@@ -42,6 +43,7 @@ export async function takeOwnership(
   return {
     lost: lost.signal,
     isReporter: () => lease.isReporter,
+    isSenior: () => lease.isSenior,
     async release() {
       released.abort();
       await renewing;
@@ -73,7 +75,7 @@ async function identify({ client, address, uiUrl }: Temporal): Promise<Owner> {
   return { namespaceID, namespace, address, localServer: uiUrl !== undefined, host: hostname(), pid: process.pid };
 }
 
-function ownedError(store: ObjectStore, owner: Rival): Error {
+function ownedError(store: ObjectStore, owner: HeldLease): Error {
   return new Error(
     `${store.url} belongs to another Tamp: ${describeOwner(owner)}. ` +
       'Stop that one, or give this one the same Temporal address and namespace.',

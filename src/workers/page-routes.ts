@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { Overview } from '../overview/overview.js';
 import { UsageError } from '../support/errors.js';
+import { printableJson } from '../support/printable.js';
 import type { Route, Routes } from './http-server.js';
 
 /** The path holds from src as well as from dist. */
@@ -31,7 +32,9 @@ function file(name: string, type: string): Route {
 }
 
 function json(read: (query: URLSearchParams) => Promise<unknown>): Route {
-  return { answer: async (query) => ({ type: 'application/json', body: JSON.stringify(await read(query)) }) };
+  return {
+    answer: async (query) => ({ type: 'application/json', body: printableJson(JSON.stringify(await read(query))) }),
+  };
 }
 
 function required(query: URLSearchParams, name: string): string {

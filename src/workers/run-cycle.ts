@@ -4,8 +4,7 @@ import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 import type { CycleStatus } from '../workflows/messages.js';
 import { newTally, type RunTally } from '../workflows/tally.js';
-import { ensureCycle, readStatus } from './cycle-client.js';
-import { ensureSearchAttributes } from './search-attributes.js';
+import { readStatus } from './cycle-client.js';
 import type { Service } from './service.js';
 
 const BUSY_CHECK_MS = 300;
@@ -21,11 +20,12 @@ export interface RunOptions {
 
 /** Makes sure that the cycle exists, works for it and follows it. The worker is still running on return. */
 export async function runCycle(service: Service, { once, stop, onStatus }: RunOptions): Promise<RunTally> {
-  const { cycleId, bucketUrl } = service;
-  const { client, connection } = service.temporal;
-  const request = { cycleId, bucketUrl, hasSearchAttributes: await ensureSearchAttributes(client, connection) };
   // Before the worker starts, so that a cycle left by an earlier run drops its plans before it acts on them.
-  let tally = newTally(await ensureCycle(client, request));
+  const runID = await service.cycle.start(stop).catch((error: unknown) => {
+    if (!stop.aborted) throw error;
+  });
+  let tally = newTally(runID ?? '');
+  if (!runID) return tally;
   const worker = await service.startWorker();
 
   const check = async (): Promise<void> => {
@@ -34,7 +34,7 @@ export async function runCycle(service: Service, { once, stop, onStatus }: RunOp
     if (status) onStatus(status, [...worker.merging.values()]);
     if (stop.aborted || (status && (status.tally || !once))) return;
     logger.warn('The cycle has ended, or has lost track of this run. Starting it again.');
-    tally = newTally(await ensureCycle(client, request));
+    tally = newTally(await service.cycle.start(stop));
   };
   const tryCheck = (): Promise<void> =>
     check().catch((error: unknown) => logger.warn(`The cycle does not answer: ${messageOf(error)}`));
@@ -53,9 +53,9 @@ export async function runCycle(service: Service, { once, stop, onStatus }: RunOp
   return tally;
 }
 
-async function readOpenStatus({ temporal, cycleId }: Service, runID: string): Promise<CycleStatus | undefined> {
+async function readOpenStatus({ temporal, cycle }: Service, runID: string): Promise<CycleStatus | undefined> {
   try {
-    return await readStatus(temporal.client, cycleId, runID);
+    return await readStatus(temporal.client, cycle.id, runID);
   } catch (error) {
     if (error instanceof QueryRejectedError || error instanceof WorkflowNotFoundError) return undefined;
     throw error;

@@ -8,7 +8,19 @@ const ROUTINE_FIELDS = new Set(
    isWorkflowActivity target spanContext`.split(/\s+/),
 );
 
+const failedTaskListeners = new Set<(runId: string) => void>();
+
+/** Tells of each workflow task that fails in this process, of which the SDK has no hook. Returns how to stop. */
+export function onFailedTask(listener: (runId: string) => void): () => void {
+  failedTaskListeners.add(listener);
+  return () => void failedTaskListeners.delete(listener);
+}
+
 function forward(level: LogLevel, message: string, meta: Record<string, unknown> = {}): void {
+  if (meta.sdkComponent === 'core' && level === 'WARN') {
+    if (message === 'Failing workflow task') for (const listener of failedTaskListeners) listener(String(meta.runId));
+    return logger.trace(message);
+  }
   const isOurs = meta.sdkComponent === 'workflow';
   // Some queues have only workflows or only activities, by design.
   const isRoutine = (level === 'INFO' && !isOurs) || /^No (workflows|activities) registered/.test(message);
@@ -45,7 +57,7 @@ export function installSdkRuntime(metricsAddress?: string): Runtime {
     // The commands handle signals themselves, to stop the two workers in order.
     shutdownSignals: [],
     telemetryOptions: {
-      logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} },
+      logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} },
       metrics: metricsAddress ? { prometheus: { ...prometheus, bindAddress: metricsAddress } } : undefined,
     },
   });

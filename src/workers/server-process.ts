@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { MultilineError } from '../support/errors.js';
 
 const KEPT_OUTPUT_CHARACTERS = 16_000;
 export const READY_TIMEOUT_MS = 90_000;
@@ -65,7 +66,7 @@ export async function startServerProcess({ command, args, env, isReady }: Server
     await sleep(50);
   }
   await stop();
-  throw new Error(`${basename(command)} did not start. It printed:\n${output.trim()}`);
+  throw new MultilineError([`${basename(command)} did not start. It printed:`, output.trim().split('\n')]);
 }
 
 /** A loopback port that is free now: `preferred` if it can be had. */

@@ -78,9 +78,10 @@ export class StateReporter {
   }
 }
 
-function reportTenant({ tenant, index, quarantined }: TenantCensus, isUp: boolean, now: number): void {
+function reportTenant({ tenant, index, quarantined, retentionHold }: TenantCensus, isUp: boolean, now: number): void {
   introduceTenant(tenant);
   gauges.indexBuilder.set({ tenant }, Number(isUp));
+  gauges.retentionHeld.set({ tenant }, retentionHold ? 1 : 0);
   gauges.quarantinedBlocks.set({ tenant }, quarantined);
   for (const gauge of [gauges.outstandingBlocks, gauges.heldBlocks, gauges.liveBlocks]) gauge.set({ tenant }, 0);
   for (const job_type of [JOB_TYPES.compaction, JOB_TYPES.retention]) {

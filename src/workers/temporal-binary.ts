@@ -1,6 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf, UsageError } from '../support/errors.js';
+import { messageOf, MultilineError, UsageError } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 import { cachedExecutablePath, fillCache, findOnPath, goInstall, isExecutable } from './tools.js';
 
@@ -30,10 +30,10 @@ async function downloadOrBuild(folder: string): Promise<string> {
     logger.info(`Waiting for Go to build the Temporal server (CLI ${CLI_VERSION}). This takes about 4 minutes, once.`);
     return await goInstall(`github.com/temporalio/cli/cmd/temporal@${CLI_VERSION}`, folder);
   } catch (error) {
-    throw new Error(
-      `no Temporal server was found, and building one failed: ${messageOf(error)}\n` +
-        'Put the Temporal CLI on PATH, name it in TEMPORAL_CLI_PATH, or set TEMPORAL_ADDRESS to a running server.',
-    );
+    throw new MultilineError([
+      `no Temporal server was found, and building one failed: ${messageOf(error)}`.split('\n'),
+      'Put the Temporal CLI on PATH, name it in TEMPORAL_CLI_PATH, or set TEMPORAL_ADDRESS to a running server.',
+    ]);
   }
 }
 

@@ -1,3 +1,4 @@
+export { askWorkers } from './ask-workers.js';
 export { compactBlocks } from './compact-blocks.js';
 export { compactionCycle } from './compaction-cycle.js';
 export { deleteBlocks, expireBlocks } from './retention.js';

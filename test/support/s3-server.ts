@@ -6,10 +6,9 @@ import { answersHttp, freePort, startServerProcess } from '../../src/workers/ser
 export type S3Server = Awaited<ReturnType<typeof startS3Server>>;
 
 /** `binary` comes from `findVersitygw`. */
-export async function startS3Server(binary: string) {
+export async function startS3Server(binary: string, accessKey = 'test-access-key') {
   const root = await mkdtemp(join(tmpdir(), 'tamp-s3-'));
   const host = `127.0.0.1:${await freePort()}`;
-  const accessKey = 'test-access-key';
   const secretKey = 'test-secret-key';
   const flags = ['--port', host, '--access', accessKey, '--secret', secretKey, '--health', '/health'];
   const server = await startServerProcess({

@@ -1,0 +1,101 @@
+import { execFileSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { IDENTITY_KEY } from '../../src/bucket/identity.js';
+import { s3Flags, type S3Server, startS3Server } from '../support/s3-server.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../support/sample-buckets.js';
+import { startSharedAddress } from '../support/shared-address.js';
+import { jsonOf, startTamp } from '../support/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
+import { findTemporal, findVersitygw } from '../support/tools.js';
+import { eventually } from '../support/wait.js';
+
+const temporalBinary = await findTemporal();
+const s3Binary = await findVersitygw();
+
+const identityOf = (folder: string) => JSON.parse(readFileSync(join(folder, IDENTITY_KEY), 'utf8')).id;
+
+describe.skipIf(!temporalBinary || !s3Binary)("a bucket's identity", { timeout: 300_000 }, () => {
+  let temporal: TemporalServer;
+  let servers: S3Server[] = [];
+  beforeAll(async () => {
+    temporal = await startTemporalServer(temporalBinary!);
+    servers = [await startS3Server(s3Binary!, 'production'), await startS3Server(s3Binary!, 'staging')];
+  });
+  afterAll(() => Promise.all([temporal, ...servers].map((each) => each?.stop())));
+
+  it('keeps production and its exact copy apart, at one address and in one namespace', async () => {
+    const [name, host] = [randomUUID(), await startSharedAddress(servers)];
+    const [production, staging] = await Promise.all(
+      servers.map(async (server) => ({
+        folder: await server.createBucket(name),
+        start: (...args: string[]) => startTamp([...args, '--json', ...s3Flags(server, name, { host })], temporal.env),
+      })),
+    );
+    const kept = addBlocks(production.folder, 1);
+    const doomed = addBlocks(production.folder, 1, { tenantID: 't0' });
+    const run = production.start('run');
+    const [, cycleId] = (await run.logged(/cycle=(\S+)/))!;
+    await eventually(() => existsSync(join(production.folder, 't0/index.json.gz')), 'production is indexed');
+    // With the identity, the leases and every file's time.
+    execFileSync('cp', ['-pR', `${production.folder}/.`, staging.folder]);
+    const identity = identityOf(production.folder);
+
+    expect(await jsonOf(staging.start('purge-tenant', 't0', '--yes'))).toMatchObject({ done: true });
+    expect([blocksOf(production.folder, 't0').live, blocksOf(staging.folder, 't0').live]).toEqual([doomed, []]);
+
+    addBlocks(staging.folder, 3);
+    const report = await jsonOf(staging.start('run', '--once'));
+    expect(report).toMatchObject({ merged: { blocksIn: 4 }, faults: [] });
+    expect(report.cycle).toBe(`${cycleId}@${identityOf(staging.folder)}`);
+    expect([identityOf(production.folder), blocksOf(production.folder).live]).toEqual([identity, kept]);
+
+    // Production's own errands still go to its workers, which refuse one that was not asked of their bucket.
+    const { taskQueue } = await temporal.client.workflow.getHandle(cycleId).describe();
+    const stray = temporal.client.workflow.execute('purgeTenant', { taskQueue, workflowId: 'stray', args: [TENANT] });
+    await expect(stray).rejects.toMatchObject({ cause: { cause: { message: expect.stringContaining('not asked') } } });
+    expect(blocksOf(production.folder).live).toEqual(kept);
+    expect(await jsonOf(production.start('purge-tenant', 't0', '--yes'))).toMatchObject({ done: true });
+    expect((await temporal.client.workflow.getHandle(cycleId).describe()).status.name).toBe('RUNNING');
+    const query = `WorkflowType = 'purgeTenant' AND TaskQueue = '${taskQueue}' AND ExecutionStatus = 'Completed'`;
+    await eventually(async () => (await temporal.client.workflow.count(query)).count === 1, 'the workers did it');
+
+    // Another bucket there is not shown production's cycle, and a command that only signals writes nothing.
+    for (const entry of readdirSync(staging.folder)) rmSync(join(staging.folder, entry), { recursive: true });
+    const refused = await staging.start('trigger').exited;
+    expect([refused.code, refused.stderr]).toEqual([1, expect.stringContaining('belongs to another bucket')]);
+    expect(readdirSync(staging.folder)).toEqual([]);
+    expect(await jsonOf(production.start('trigger'))).toEqual({ triggered: true });
+  });
+
+  it('is put back when it is removed, is missed by /ready, and ends a process whose bucket is swapped', async () => {
+    const folder = join(scratchFolder(), 'traces');
+    addBlocks(folder, 1);
+    const run = startTamp(['run', '--bucket', folder, '-tamp.http.listen=127.0.0.1:0'], temporal.env);
+    const [, url] = (await run.logged(/url=(\S+)/))!;
+    const readiness = (status: number) =>
+      eventually(async () => (await fetch(`${url}ready`)).status === status, `/ready is ${status}`);
+    await readiness(200);
+    const identity = identityOf(folder);
+
+    rmSync(join(folder, IDENTITY_KEY));
+    await eventually(() => existsSync(join(folder, IDENTITY_KEY)), 'the identity is back');
+    expect(identityOf(folder)).toBe(identity);
+
+    renameSync(folder, `${folder}.away`);
+    await readiness(503);
+    expect(existsSync(folder)).toBe(false);
+    renameSync(`${folder}.away`, folder);
+    await readiness(200);
+
+    const other = join(scratchFolder(), 'other');
+    addBlocks(other, 4);
+    renameSync(folder, `${folder}.away`);
+    renameSync(other, folder);
+    const { code, stderr } = await run.exited;
+    expect([code, stderr]).toEqual([1, expect.stringContaining(`is no longer the bucket ${identity}`)]);
+    expect([readdirSync(folder), blocksOf(folder).live.length]).toEqual([[TENANT], 4]);
+  });
+});
