@@ -18,6 +18,11 @@ tests:
       - { series: 'tamp_quarantined_blocks{tenant="a"}', values: 0x300 }
       - { series: 'tamp_other_compactor_last_seen_timestamp_seconds{tenant="a"}', values: 60x300 }
       - { series: 'tempo_ingest_group_partition_lag_seconds{group="block-builder",partition="0"}', values: 300x300 }
+      - { series: 'tamp_workflows_replaced_total{type="compactionCycle"}', values: 1x300 }
+      - { series: 'tamp_blocks_revived_total{tenant="a",reason="damaged_output"}', values: 4x300 }
+      - { series: 'tamp_deletes_withheld{tenant="a"}', values: 0x300 }
+      - { series: 'tamp_retention_held{tenant="a"}', values: 0x300 }
+      - { series: 'tamp_settings_differ{instance="w"}', values: 0x300 }
     promql_expr_test:
       - { expr: ALERTS, eval_time: 290m, exp_samples: [] }
 
@@ -37,6 +42,11 @@ tests:
       - { series: 'tamp_quarantined_blocks{tenant="a"}', values: 1x300 }
       - { series: 'tamp_other_compactor_last_seen_timestamp_seconds{tenant="a"}', values: 0+60x300 }
       - { series: 'tempo_ingest_group_partition_lag_seconds{group="block-builder",partition="0"}', values: 0+60x300 }
+      - { series: 'tamp_workflows_replaced_total{type="compactionCycle"}', values: _x280 1x20 }
+      - { series: 'tamp_blocks_revived_total{tenant="a",reason="damaged_output"}', values: 0+1x300 }
+      - { series: 'tamp_deletes_withheld{tenant="a"}', values: 2x300 }
+      - { series: 'tamp_retention_held{tenant="a"}', values: 1x300 }
+      - { series: 'tamp_settings_differ{instance="w"}', values: 1x300 }
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 290m
@@ -50,6 +60,11 @@ tests:
           - { labels: '{alertname="TampBlocksQuarantined"}', value: 1 }
           - { labels: '{alertname="TampOtherCompactor"}', value: 1 }
           - { labels: '{alertname="TampKafkaLag"}', value: 1 }
+          - { labels: '{alertname="TampWorkflowReplaced"}', value: 1 }
+          - { labels: '{alertname="TampBlocksRevived"}', value: 1 }
+          - { labels: '{alertname="TampDeletesWithheld"}', value: 1 }
+          - { labels: '{alertname="TampRetentionHeld"}', value: 1 }
+          - { labels: '{alertname="TampSettingsDiffer"}', value: 1 }
 
   - name: a pause is forgotten
     interval: 1m

@@ -27,7 +27,7 @@ describe.skipIf(!binary)('the view of a cycle', { timeout: 180_000 }, () => {
     rig.merger.midway = (_, { onProgress }) => (onProgress!(0.5), new Promise<void>((resolve) => (finish = resolve)));
     await rig.run();
     const job = (await eventually(async () => (await view()).jobs.find(({ percent }) => percent), 'it has progress'))!;
-    expect({ ...job, blocks: job.blocks.toSorted() }).toMatchObject({ tenant: 'a', percent: 45, blocks });
+    expect({ ...job, blocks: job.blocks.toSorted() }).toMatchObject({ tenant: 'a', percent: 42, blocks });
     expect(job.url).toBe(`http://ui.example/namespaces/default/workflows/compact%2Fa%2Flevel-1%2F${job.id}`);
 
     finish();

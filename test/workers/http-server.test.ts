@@ -32,6 +32,23 @@ describe('the HTTP port', () => {
     expect(response.resume().statusCode).toBe(403);
   });
 
+  it('serves metrics to a scraper under any name, and to a browser only under a loopback name', async () => {
+    const server = await serveHttp('127.0.0.1:0', {
+      '/metrics': { anyHost: true, answer: async () => ({ body: '' }) },
+    });
+    onTestFinished(server.stop);
+    const statusFor = async (host: string, agent: string) => {
+      const [response] = await once(
+        get(`${server.url}metrics`, { headers: { host, 'user-agent': agent } }),
+        'response',
+      );
+      return response.resume().statusCode;
+    };
+    expect(await statusFor('tamp.example', 'Prometheus/3.0.0')).toBe(200);
+    expect(await statusFor('tamp.example', 'Mozilla/5.0')).toBe(403);
+    expect(await statusFor('localhost', 'Mozilla/5.0')).toBe(200);
+  });
+
   it('names the setting if the address is malformed or taken', async () => {
     await expect(serveHttp('9464', {})).rejects.toThrow('Write HOST:PORT');
     await expect(serveHttp(`127.0.0.1:${(await start()).port}`, {})).rejects.toThrow('tamp.http.listen: cannot listen');

@@ -76,3 +76,43 @@ groups:
         for: 10m
         labels: { severity: critical }
         annotations: { summary: 'The records of partition {{ $labels.partition }} are not being built into blocks.' }
+
+      # These two counters appear with their first event, which increase() does not see.
+      - alert: TampWorkflowReplaced
+        expr: |
+          sum by (cluster, namespace, type) (
+            (tamp_workflows_replaced_total unless tamp_workflows_replaced_total offset 1h)
+            or increase(tamp_workflows_replaced_total[1h])
+          ) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'A {{ $labels.type }} workflow was replaced, because its tasks kept failing.' }
+
+      - alert: TampBlocksRevived
+        expr: |
+          sum by (cluster, namespace, tenant, reason) (
+            (tamp_blocks_revived_total unless tamp_blocks_revived_total offset 1h)
+            or increase(tamp_blocks_revived_total[1h])
+          ) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'Retired blocks of {{ $labels.tenant }} were brought back ({{ $labels.reason }}).' }
+
+      - alert: TampDeletesWithheld
+        expr: max by (cluster, namespace, tenant) (tamp_deletes_withheld) > 0
+        for: 30m
+        labels: { severity: critical }
+        annotations: { summary: '{{ $labels.tenant }} keeps retired blocks, because what replaced them is not whole.' }
+
+      - alert: TampRetentionHeld
+        expr: max by (cluster, namespace, tenant) (tamp_retention_held) == 1
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The retention of {{ $labels.tenant }} has fallen, and its expired blocks will be deleted within a day.
+            If that is meant, run `tamp confirm-retention {{ $labels.tenant }} RETENTION`. If not, raise it again.
+
+      - alert: TampSettingsDiffer
+        expr: max by (cluster, namespace, instance) (tamp_settings_differ) == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} deletes nothing, because its settings would destroy more than the cycle's."
