@@ -1,5 +1,5 @@
-// Records one history of each workflow for the replay test. Once a release is out, add files and never replace them.
-import { mkdirSync, writeFileSync } from 'node:fs';
+// Records one history of each workflow for the replay test. It adds the files that are missing, and replaces none.
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { historyToJSON } from '@temporalio/common/lib/proto-utils.js';
 import { NativeConnection, Worker } from '@temporalio/worker';
@@ -23,6 +23,7 @@ const rig = await startCycleRig(server.address, {
 });
 
 async function record(name: string, workflowId: string) {
+  if (existsSync(`${FOLDER}/${name}.json`)) return;
   const history = await rig.client.workflow.getHandle(workflowId).fetchHistory();
   // An identity, and the name of a sticky queue, tell the machine that made the recording.
   const anonymous = JSON.parse(historyToJSON(history).replaceAll(`@${hostname()}`, '@host'), (key, value) =>
@@ -37,15 +38,32 @@ async function recordErrand(name: string, workflow: string, argument: unknown) {
   await record(name, workflowId);
 }
 
+/** Without them a block cannot come back. */
+async function addSmallFiles(tenant: string, block: string) {
+  for (const file of ['index', 'bloom-0']) await rig.store.put(`${tenant}/${block}/${file}`, Buffer.of(0));
+}
+
 async function recordErrands() {
   const tenant = 'steered';
   const [block] = await rig.addBlocks(tenant, 1, Date.now() - 3 * DAY);
-  for (const file of ['index', 'bloom-0']) await rig.store.put(`${tenant}/${block}/${file}`, Buffer.of(0));
+  await addSmallFiles(tenant, block);
   await eventually(() => rig.live(tenant).length === 0, 'the block has expired');
   await recordErrand('restore-block', 'restoreBlock', { tenant, id: 'recorded', block, keepMs: DAY });
   await writeRedaction(rig.store, { tenant, id: 'recorded' }, { traceIDs: [block.replaceAll('-', '')] });
   await recordErrand('redact-traces', 'redactTraces', { tenant, id: 'recorded' });
   await recordErrand('purge-tenant', 'purgeTenant', tenant);
+}
+
+/** A merge's output loses its data while its inputs are in their grace. */
+async function recordRevival() {
+  rig.changeSettings({ grace: '1h' });
+  for (const block of await rig.addBlocks('cut', 2)) await addSmallFiles('cut', block);
+  await eventually(() => rig.live('cut').length === 1, 'the blocks are merged');
+  await rig.store.delete([`cut/${rig.live('cut')[0]}/data.parquet`]);
+  const findJob = async () => (await rig.children()).find((id) => id.startsWith('revive/'));
+  const workflowId = (await eventually(findJob, 'the inputs are being brought back', 30_000))!;
+  await rig.client.workflow.getHandle(workflowId).result();
+  await record('revive-blocks', workflowId);
 }
 
 /** The workflow is real. Its one activity is a stand-in, which gives each kind of answer once. */
@@ -90,8 +108,9 @@ try {
     await rig.client.workflow.getHandle(workflowId).result();
     await record(`${workflowId.split('/')[0]}-blocks`, workflowId);
   }
-  await record('compaction-cycle', rig.cycleId);
+  await record('compaction-cycle-2', rig.cycleId);
   await recordErrands();
+  await recordRevival();
 } finally {
   await rig.stop();
   await server.stop();

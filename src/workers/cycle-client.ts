@@ -5,8 +5,14 @@ import { messageOf } from '../support/errors.js';
 import { printable } from '../support/printable.js';
 import type { compactionCycle, CycleInput } from '../workflows/compaction-cycle.js';
 import type { Hold } from '../workflows/holds.js';
-import { type CycleStatus, holdsQuery, type RunStart, runStartedSignal, statusQuery } from '../workflows/messages.js';
-import { QUERY_RAN_AHEAD } from './query-safe-worker.js';
+import {
+  type CycleStatus,
+  holdsQuery,
+  QUERY_RAN_AHEAD,
+  type RunStart,
+  runStartedSignal,
+  statusQuery,
+} from '../workflows/messages.js';
 
 const QUERY_TIMEOUT_MS = 10_000;
 /** Of Temporal's WorkflowExecutionStatus, which the client does not export. */

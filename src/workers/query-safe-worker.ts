@@ -1,9 +1,7 @@
 import { type NativeConnection, Worker } from '@temporalio/worker';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
-
-/** What a query fails with when it should simply be asked again. */
-export const QUERY_RAN_AHEAD = 'The query met a workflow task that is not completed. Ask again.';
+import { QUERY_RAN_AHEAD } from '../workflows/messages.js';
 
 /** The SDK's id for a query that came by itself, and not with a workflow task. */
 const DIRECT_QUERY_ID = 'legacy_query';
@@ -14,7 +12,7 @@ type CreateWorkflow = Worker['createWorkflow'];
 type Instance = Awaited<ReturnType<CreateWorkflow>>;
 
 /**
- * A worker that keeps no workflow which a query has run ahead of its history. Every worker with workflows must be one.
+ * A worker that keeps no workflow which a query has run ahead of its history. Any whose workflows may be queried must be one.
  *
  * A query that reaches a worker through the shared queue comes with the whole history, which may end in a workflow task
  * that is still open. The SDK (1.24) runs those events, and keeps the workflow and its unsent commands in its cache. If

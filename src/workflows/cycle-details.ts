@@ -1,8 +1,18 @@
 import { isSetAside } from './holds.js';
-import type { CycleWork } from './messages.js';
+import type { CycleStatus, CycleWork } from './messages.js';
 import type { Schedule } from './schedule.js';
 
 const MAX_ROWS = 20;
+
+export function statusOf({ outstandingBlocks, running, workforce, tallies }: Schedule, runID?: string): CycleStatus {
+  return {
+    outstandingBlocks,
+    runningJobs: [...running.keys()],
+    mergeThreads: workforce.threads,
+    workers: workforce.all,
+    tally: tallies.all.find((tally) => tally.runID === runID),
+  };
+}
 
 export function workOf({ workforce, running, holds, tenants }: Schedule): CycleWork {
   const backlogs = [...tenants.values()].map(({ tenant, outstandingBlocks, retentionJobs, queued }) => {

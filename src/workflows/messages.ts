@@ -3,6 +3,9 @@ import type { Assigned, JobOutcome, WorkerReport } from '../activities/types.js'
 import type { Hold } from './holds.js';
 import type { RunTally } from './tally.js';
 
+/** What a query fails with when it should simply be asked again. */
+export const QUERY_RAN_AHEAD = 'The query met a workflow task that is not completed. Ask again.';
+
 export interface JobReport {
   jobID: string;
   outcome: JobOutcome;

@@ -5,9 +5,6 @@ export const TENANT_ATTRIBUTE = defineSearchAttributeKey('TampTenant', 'KEYWORD'
 export const KIND_ATTRIBUTE = defineSearchAttributeKey('TampKind', 'KEYWORD');
 export const LEVEL_ATTRIBUTE = defineSearchAttributeKey('TampLevel', 'INT');
 
-/** The marker with which every run of the cycle begins. Version 0.1.0 wrote none. */
-export const CYCLE_PATCH = 'one-loop';
-
 /** A bucket's cycle and its control queue have the same name, and the merge queue is named after them. */
 export function mergeQueueOf(controlQueue: string): string {
   return `${controlQueue}/merge`;

@@ -1,85 +1,67 @@
-import { condition, isCancellation, log } from '@temporalio/workflow';
+import { isCancellation, log } from '@temporalio/workflow';
 import type { Fault } from '../activities/types.js';
 import { describeFailure } from './failures.js';
-import type { ListingPurpose, PollProgress, Schedule } from './schedule.js';
+import type { Schedule } from './schedule.js';
 import { steps } from './steps.js';
+import { Sweep, type SweepChore } from './sweep.js';
 import { addCounts } from './tally.js';
 
-/** Batches spread a poll over the workers, at a few history events for each. */
-const MOST_TENANTS_PER_BATCH = 50;
-const BATCHES_AT_ONCE = { fewest: 8, most: 100 };
 /** Between them, the tenants' plans hold a few jobs for each slot. */
 const JOBS_PER_PLAN = { fewest: 4, fewestInAll: 32, perSlot: 4 };
 /** A larger tenant takes longer to list, and so gets a deeper queue. */
 const PRIORITY_PER_QUEUED_JOB = 200;
 
-interface Sweep {
-  purpose: Exclude<ListingPurpose, 'plan'>;
-  /** No further batch begins once this holds. */
-  shouldStop(): boolean;
-  poll?: PollProgress;
-}
-
-/** Lists every tenant, writes its index and measures its backlog. If told to stop, it leaves the rest for the next run. */
-export async function pollBucket(schedule: Schedule, shouldStop: () => boolean): Promise<void> {
-  const poll = schedule.pollStarted(Date.now());
-  let tenants: string[];
+/** A poll lists every tenant, writes its index and measures its backlog. It also reads the settings. */
+export async function beginPoll(schedule: Schedule): Promise<void> {
+  const { chores, polls } = schedule;
+  chores.begun('poll');
+  schedule.pollStarted(Date.now());
   try {
-    ({ tenants, pacing: schedule.pacing } = await steps.listTenants());
+    const { tenants, pacing } = await steps.listTenants();
+    schedule.pacing = pacing;
+    if (pacing.lookIntervalMs > 0) chores.due.nextLookAt ||= Date.now() + pacing.lookIntervalMs;
+    addSweep(schedule, 'poll', polls.stillDue(tenants));
   } catch (error) {
-    schedule.faultFound(faultOf('The bucket could not be listed', error));
-    return schedule.pollEnded(false);
+    schedule.tallies.faultFound(faultOf('The bucket could not be listed', error));
+    schedule.pollEnded(false);
+    chores.ended('poll');
   }
-  const { after = '', skipped = [] } = poll.left ?? {};
-  const due = tenants.filter((tenant) => tenant > after || skipped.includes(tenant));
-  const left = await listTenants(schedule, due, { purpose: 'poll', shouldStop, poll });
-  if (left.size === 0) return schedule.pollEnded(true);
-
-  const lastDone = due.findLast((tenant) => tenant > after && !left.has(tenant)) ?? after;
-  poll.left = { after: lastDone, skipped: [...left].filter((tenant) => tenant <= lastDone) };
 }
 
-/** Writes the indexes that jobs have outdated, and measures those tenants' backlogs. */
-export async function refreshIndexes(schedule: Schedule, shouldStop: () => boolean): Promise<void> {
-  await listTenants(schedule, [...schedule.staleIndexes], { purpose: 'poll', shouldStop });
+/** A measurement writes the indexes that jobs have outdated, and measures those tenants' backlogs. */
+export function beginMeasurement(schedule: Schedule): void {
+  schedule.chores.begun('measure');
+  schedule.chores.timeMeasurement(undefined);
+  addSweep(schedule, 'measure', [...schedule.staleIndexes]);
 }
 
-/** Finds the new blocks of the tenants with the leveled strategy, and writes nothing. */
-export async function lookForArrivals(schedule: Schedule): Promise<void> {
+/** A look finds the new blocks of the tenants with the leveled strategy, and writes nothing. */
+export async function beginLook(schedule: Schedule): Promise<void> {
+  const { chores } = schedule;
+  chores.begun('look');
+  chores.due.nextLookAt = Date.now() + schedule.pacing.lookIntervalMs;
   try {
     const tenants = (await steps.listLeveledTenants()).filter((tenant) => !schedule.listing.has(tenant));
     const hasQueue = (tenant: string): boolean => Boolean(schedule.tenants.get(tenant)?.queued.length);
     for (const tenant of tenants.filter(hasQueue)) schedule.blocksArrived(tenant);
     const idle = tenants.filter((tenant) => !hasQueue(tenant));
-    await listTenants(schedule, idle, { purpose: 'look', shouldStop: () => false });
+    addSweep(schedule, 'look', idle);
   } catch (error) {
     log.warn(`Could not look for new blocks: ${describeFailure(error)}`);
+    chores.ended('look');
   }
 }
 
-/** Resolves to the tenants that were left when it was told to stop. */
-async function listTenants(schedule: Schedule, tenants: string[], sweep: Sweep): Promise<Set<string>> {
-  const workers = Math.max(1, schedule.workforce.all.length);
-  const batchSize = Math.min(MOST_TENANTS_PER_BATCH, Math.ceil(tenants.length / workers));
-  const lanes = Math.min(BATCHES_AT_ONCE.most, Math.max(BATCHES_AT_ONCE.fewest, 2 * workers));
-  const waiting = new Set(tenants);
-  const isFree = (tenant: string): boolean => !schedule.listing.has(tenant);
-
-  const pollBatches = async (): Promise<void> => {
-    do {
-      await condition(() => waiting.size === 0 || [...waiting].some(isFree));
-      const batch = [...waiting].filter(isFree).slice(0, batchSize);
-      for (const tenant of batch) waiting.delete(tenant);
-      if (batch.length > 0) await pollBatch(schedule, batch, sweep);
-    } while (waiting.size > 0 && !sweep.shouldStop());
-  };
-  await Promise.all(Array.from({ length: lanes }, pollBatches));
-  return waiting;
+function addSweep({ chores, workforce }: Schedule, chore: SweepChore, tenants: string[]): void {
+  chores.sweeps.push(new Sweep(chore, tenants, workforce.all.length));
 }
 
-async function pollBatch(schedule: Schedule, tenants: string[], { purpose, poll }: Sweep): Promise<void> {
+export async function listBatch(schedule: Schedule, sweep: Sweep, tenants: string[]): Promise<void> {
+  const purpose = sweep.chore === 'look' ? 'look' : 'poll';
+  const poll = sweep.chore === 'poll' ? schedule.polls.current : undefined;
   const claims = tenants.map((tenant) => schedule.listingStarted(tenant, Date.now(), purpose));
   const summary = tenants.length === 1 ? tenants[0] : `${tenants.length} tenants`;
+  sweep.batchBegun(tenants);
   try {
     const result = await steps.pollTenants.executeWithOptions({ summary }, [claims]);
     schedule.tenantsPolled(tenants, result, poll?.admitsWork ?? schedule.pacing.runIntervalMs === 0);
@@ -87,11 +69,28 @@ async function pollBatch(schedule: Schedule, tenants: string[], { purpose, poll 
   } catch (error) {
     schedule.tenantsPolled(tenants, { backlogs: [], faults: [faultOf(`${summary} could not be polled`, error)] });
   }
+  sweep.batchEnded();
+}
+
+/** A poll that was cut short leaves the rest to the next run. */
+export function endSweep(schedule: Schedule, { chore, tenants, left }: Sweep): void {
+  schedule.chores.ended(chore);
+  if (chore === 'poll') {
+    if (left.size === 0) schedule.pollEnded(true);
+    else schedule.polls.interrupted(tenants, left);
+  } else if (chore === 'measure') {
+    const { outstandingBlocks, running } = schedule;
+    log.info('Measured the backlog', { outstandingBlocks, runningJobs: running.size });
+  }
 }
 
 /** Lists one tenant and queues its next jobs. */
-export async function planTenant(schedule: Schedule, tenant: string): Promise<void> {
-  const { workforce, tenants, pacing } = schedule;
+export async function planTenant(
+  schedule: Schedule,
+  tenant: string,
+  { mustFinish }: { mustFinish: boolean },
+): Promise<void> {
+  const { workforce, tenants, pacing, chores } = schedule;
   const inAll = Math.max(JOBS_PER_PLAN.fewestInAll, JOBS_PER_PLAN.perSlot * workforce.slots);
   const bySize = (tenants.get(tenant)?.priority ?? 0) / PRIORITY_PER_QUEUED_JOB;
   const request = {
@@ -99,12 +98,14 @@ export async function planTenant(schedule: Schedule, tenant: string): Promise<vo
     maxCompactJobs: Math.ceil(Math.max(JOBS_PER_PLAN.fewest, inAll / tenants.size, bySize)),
     maxRetentionJobs: pacing.retentionSlots,
   };
+  if (mustFinish) chores.awaitedPlans.add(tenant);
   try {
     schedule.tenantPlanned(await steps.planJobs.executeWithOptions({ summary: tenant }, [request]));
   } catch (error) {
     const faults = [{ ...faultOf('The tenant could not be planned', error), tenant }];
     schedule.tenantsPolled([tenant], { backlogs: [], faults });
   }
+  chores.awaitedPlans.delete(tenant);
 }
 
 function faultOf(what: string, error: unknown): Fault {

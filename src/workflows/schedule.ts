@@ -1,7 +1,5 @@
 import type {
   Assigned,
-  Census,
-  Fault,
   JobOutcome,
   Pacing,
   PlanResult,
@@ -11,8 +9,10 @@ import type {
   WorkerReport,
 } from '../activities/types.js';
 import type { Job } from '../planning/types.js';
+import { Chores, type ChoreTimes } from './chores.js';
 import { claimsOf, type Hold, holdsAfter } from './holds.js';
-import { emptyCensus, newTally, type RunTally, tallyFault, tallyJob } from './tally.js';
+import { type CarriedPolls, type PollProgress, Polls } from './polls.js';
+import { type RunTally, Tallies } from './tally.js';
 import {
   type CarriedTenant,
   carryTenants,
@@ -25,46 +25,35 @@ import {
 } from './tenant-work.js';
 import { Workforce } from './workforce.js';
 
-const MAX_TALLIES = 10;
 /** The others wait for the next poll. */
 const MAX_CARRIED_STALE_INDEXES = 500;
-const CARRIED_AS_THEY_ARE = [
-  'pacing',
-  'poll',
-  'endedSincePoll',
-  'nextPollAt',
-  'nextRunAt',
-  'nextLookAt',
-  'nextCountAt',
-  'nextMeasureAt',
-  'roundStartedAt',
-  'mergesStarted',
-  'holds',
-  'tallies',
-] as const;
+/** In force until the first poll has read the settings, and so how soon that poll is tried again. */
+const FIRST_PACING: Pacing = {
+  pollIntervalMs: 30_000,
+  runIntervalMs: 0,
+  lookIntervalMs: 0,
+  minCycleIntervalMs: 0,
+  measureIntervalMs: 60_000,
+  maxJobsPerTenant: 1,
+  maxFailures: 1,
+  retentionSlots: 0,
+};
 
-/** What one run of the cycle hands to the next. */
-export type CarriedSchedule = Pick<Schedule, (typeof CARRIED_AS_THEY_ARE)[number]> & {
+/** What one run of the cycle hands to the next, which in an upgrade is of a later version. */
+export interface CarriedSchedule extends CarriedPolls, ChoreTimes {
+  pacing: Pacing;
+  roundStartedAt: number;
+  mergesStarted: number;
+  holds: Hold[];
+  tallies: RunTally[];
   running: Assigned[];
   tenants: CarriedTenant[];
   workers: WorkerReport[];
   staleIndexes: string[];
-};
-
-/** A poll of the whole bucket, which may span several runs of the cycle. */
-export interface PollProgress {
-  startedAt: number;
-  /** The tallies that it can speak for: those of the `tamp run`s that started before it. */
-  runIDs: string[];
-  /** Under `run_interval`, only some polls take on new work. */
-  admitsWork: boolean;
-  census: Census;
-  /** Set once it was interrupted. The tenants up to `after`, in name order, are done but for `skipped`. */
-  left?: { after: string; skipped: string[] };
 }
 
 /** A poll writes the index. A look, for new blocks, and a plan only read. */
-export type ListingPurpose = 'poll' | 'look' | 'plan';
+type ListingPurpose = 'poll' | 'look' | 'plan';
 
 interface Listing {
   since: number;
@@ -75,45 +64,34 @@ interface Listing {
 
 /** All that the cycle knows. It is told what happened and when, and neither does I/O nor reads a clock. */
 export class Schedule {
-  /** In force until the first poll has read the settings, and so how soon that poll is tried again. */
-  pacing: Pacing = {
-    pollIntervalMs: 30_000,
-    runIntervalMs: 0,
-    lookIntervalMs: 0,
-    minCycleIntervalMs: 0,
-    measureIntervalMs: 60_000,
-    maxJobsPerTenant: 1,
-    maxFailures: 1,
-    retentionSlots: 0,
-  };
-  poll: PollProgress | undefined;
-  /** A job has ended since the latest poll began. */
-  endedSincePoll = false;
-  nextPollAt = 0;
-  nextRunAt = 0;
-  nextLookAt = 0;
-  nextCountAt = 0;
-  nextMeasureAt: number | undefined;
-  roundStartedAt = 0;
-  mergesStarted = 0;
-  holds: Hold[] = [];
-  tallies: RunTally[] = [];
+  pacing: Pacing;
+  holds: Hold[];
+  roundStartedAt: number;
+  readonly polls: Polls;
+  readonly chores: Chores;
+  readonly tallies: Tallies;
   readonly workforce: Workforce;
-  readonly tenants = new Map<string, TenantWork>();
+  readonly tenants: Map<string, TenantWork>;
   /** By job id. A job leaves when it reports, not when its grace timer ends. */
-  readonly running = new Map<string, Assigned>();
+  readonly running: Map<string, Assigned>;
   /** By tenant. One listing at a time keeps an old index from overwriting a new. */
   readonly listing = new Map<string, Listing>();
   /** The tenants with a job that has ended, or a block that was built, since their index was written. */
-  readonly staleIndexes = new Set<string>();
+  readonly staleIndexes: Set<string>;
+  private mergesStarted: number;
 
-  constructor(carried?: CarriedSchedule) {
-    const { running = [], tenants = [], workers = [], staleIndexes = [], ...rest } = carried ?? {};
-    Object.assign(this, rest);
-    this.workforce = new Workforce(workers);
-    for (const job of running) this.running.set(job.id, job);
-    for (const work of tenants.map(restoreTenant)) this.tenants.set(work.tenant, work);
-    for (const tenant of staleIndexes) this.staleIndexes.add(tenant);
+  constructor(carried: Partial<CarriedSchedule> = {}) {
+    this.pacing = carried.pacing ?? FIRST_PACING;
+    this.holds = carried.holds ?? [];
+    this.roundStartedAt = carried.roundStartedAt ?? 0;
+    this.mergesStarted = carried.mergesStarted ?? 0;
+    this.polls = new Polls(carried);
+    this.chores = new Chores(carried);
+    this.tallies = new Tallies(carried.tallies);
+    this.workforce = new Workforce(carried.workers);
+    this.tenants = new Map(carried.tenants?.map(restoreTenant).map((work) => [work.tenant, work]));
+    this.running = new Map(carried.running?.map((job) => [job.id, job]));
+    this.staleIndexes = new Set(carried.staleIndexes);
   }
 
   /** A plan that is still on its way is lost, and is made again. */
@@ -122,12 +100,18 @@ export class Schedule {
       this.listing.has(work.tenant) ? { ...work, changed: true } : work,
     );
     return {
-      ...Object.fromEntries(CARRIED_AS_THEY_ARE.map((key) => [key, this[key]])),
+      ...this.polls.carry(),
+      ...this.chores.due,
+      pacing: this.pacing,
+      roundStartedAt: this.roundStartedAt,
+      mergesStarted: this.mergesStarted,
+      holds: this.holds,
+      tallies: this.tallies.all,
       running: [...this.running.values()],
       tenants: carryTenants(tenants),
       workers: this.workforce.all,
       staleIndexes: [...this.staleIndexes].slice(0, MAX_CARRIED_STALE_INDEXES),
-    } as CarriedSchedule;
+    };
   }
 
   get outstandingBlocks(): number {
@@ -138,14 +122,10 @@ export class Schedule {
     return this.tenants.size === 0 && this.running.size === 0;
   }
 
-  private get hasUnsettledRun(): boolean {
-    return this.tallies.some((tally) => !tally.settled);
-  }
-
   /** A run that waits to be settled gets its closing poll at once. */
   isPollDue(now: number): boolean {
-    const needsClosingPoll = this.isIdle && this.listing.size === 0 && this.hasUnsettledRun;
-    return this.poll !== undefined || now >= this.nextPollAt || needsClosingPoll;
+    const needsClosingPoll = this.isIdle && this.listing.size === 0 && this.tallies.haveUnsettledRun;
+    return this.polls.current !== undefined || now >= this.polls.nextAt || needsClosingPoll;
   }
 
   jobsOf(tenant: string): Assigned[] {
@@ -154,41 +134,29 @@ export class Schedule {
 
   /** The new process may have other settings, and its operator may have mended what failed. */
   runStarted(runID: string): void {
-    this.tallies = [...this.tallies, newTally(runID)].slice(-MAX_TALLIES);
+    this.tallies.runStarted(runID);
     this.tenants.clear();
     this.holds = [];
-    this.nextCountAt = 0;
+    this.chores.due.nextCountAt = 0;
     this.trigger();
   }
 
   trigger(): void {
-    this.nextPollAt = this.nextRunAt = this.roundStartedAt = 0;
+    this.polls.trigger();
+    this.roundStartedAt = 0;
   }
 
   /** Or goes on with the poll that an earlier run of the cycle began. */
   pollStarted(now: number): PollProgress {
-    if (this.poll) return this.poll;
-    this.nextPollAt = Number.MAX_SAFE_INTEGER;
-    this.endedSincePoll = false;
+    if (this.polls.current) return this.polls.current;
     this.roundStartedAt ||= now;
-    const runIDs = this.tallies.map((tally) => tally.runID);
-    return (this.poll = { startedAt: now, runIDs, admitsWork: now >= this.nextRunAt, census: emptyCensus() });
+    return this.polls.started(now, this.tallies.runIDs);
   }
 
   /** `wasListed` is false if the tenants could not be listed. */
   pollEnded(wasListed: boolean): void {
-    const { startedAt, runIDs, admitsWork, census } = this.poll!;
-    const { pollIntervalMs, runIntervalMs } = this.pacing;
-    this.poll = undefined;
-    const wasAskedAgain = this.nextPollAt === 0;
-    if (!wasAskedAgain) {
-      if (admitsWork && wasListed) this.nextRunAt = runIntervalMs > 0 ? startedAt + runIntervalMs : 0;
-      this.nextPollAt = Math.min(startedAt + pollIntervalMs, this.nextRunAt > startedAt ? this.nextRunAt : Infinity);
-    }
-    for (const tally of this.tallies.filter(({ runID }) => runIDs.includes(runID))) {
-      if (wasListed) [tally.before, tally.after] = [tally.before ?? census, census];
-      tally.settled ||= this.isIdle && !this.endedSincePoll && !wasAskedAgain;
-    }
+    const { runIDs, census, isOutdated } = this.polls.ended(this.pacing, wasListed);
+    this.tallies.pollEnded(runIDs, wasListed ? census : undefined, this.isIdle && !isOutdated);
   }
 
   listingStarted(tenant: string, now: number, purpose: ListingPurpose = 'poll'): TenantClaims {
@@ -198,9 +166,13 @@ export class Schedule {
     // Only a plan puts what has changed into the queue.
     if (work && (purpose === 'plan' || work.queued.length === 0)) work.changed = false;
     if (work && purpose === 'plan') work.refillAt = NO_REFILL;
+    if (work) work.wasPlannedLast = purpose === 'plan';
 
     // Undefined keeps a key out of the payload.
-    const wishes = { deleteAtOnce: this.hasUnsettledRun || undefined, readOnly: purpose !== 'poll' || undefined };
+    const wishes = {
+      deleteAtOnce: this.tallies.haveUnsettledRun || undefined,
+      readOnly: purpose !== 'poll' || undefined,
+    };
     return { tenant, ...wishes, ...claimsOf(tenant, this.jobsOf(tenant), this.holds, now) };
   }
 
@@ -211,7 +183,7 @@ export class Schedule {
       const backlog = work || admitsWork ? result.backlogs.find((each) => each.tenant === tenant) : undefined;
       this.listingEnded(backlog ?? noBacklog(tenant), backlog ? (work?.queued ?? []) : []);
     }
-    for (const fault of result.faults) this.faultFound(fault);
+    for (const fault of result.faults) this.tallies.faultFound(fault);
   }
 
   tenantPlanned({ backlog, jobs, faults = [] }: PlanResult): void {
@@ -219,7 +191,7 @@ export class Schedule {
     const queued = jobs.filter((job) => !job.blocks.some((block) => taken.has(block)));
     this.workOf(backlog.tenant).refillAt = refillPointOf(queued);
     this.listingEnded(backlog, queued);
-    for (const fault of faults) this.faultFound(fault);
+    for (const fault of faults) this.tallies.faultFound(fault);
   }
 
   /** New blocks may outrank the tenant's queued jobs, so it is planned again even if it has some. */
@@ -233,10 +205,6 @@ export class Schedule {
       this.blocksArrived(tenant);
       this.staleIndexes.add(tenant);
     }
-  }
-
-  faultFound(fault: Fault): void {
-    for (const tally of this.tallies) tallyFault(tally, fault);
   }
 
   /** Every tenant may start `max_jobs_per_tenant` more. */
@@ -268,12 +236,12 @@ export class Schedule {
     this.running.delete(id);
     this.workOf(job.tenant).changed = true;
     this.staleIndexes.add(job.tenant);
-    this.endedSincePoll = true;
+    this.polls.jobEnded();
     this.holds = holdsAfter(this.holds, job, outcome, now, this.pacing.maxFailures);
     if (outcome.status === 'aborted' && outcome.lostWorker) {
       this.workforce.report({ id: outcome.lostWorker, threads: 0 });
     }
-    for (const tally of this.tallies) tallyJob(tally, job, outcome);
+    this.tallies.jobEnded(job, outcome);
   }
 
   /** The blocks of these jobs are planned again, as if they had never failed. */

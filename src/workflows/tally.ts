@@ -2,6 +2,7 @@ import type { Census, Fault, JobOutcome } from '../activities/types.js';
 import type { MergeCounts } from '../merge/types.js';
 import type { Job } from '../planning/types.js';
 
+const MAX_TALLIES = 10;
 const MAX_LISTED_FAULTS = 20;
 
 /** What has happened since one `tamp run` started, on every worker. */
@@ -15,9 +16,44 @@ export interface RunTally {
   merged: MergeCounts & { jobs: number; blocksIn: number };
   expiredBlocks: number;
   deletedBlocks: number;
+  /** Retired blocks that were brought back. Absent while there are none. */
+  revivedBlocks?: number;
   faultCount: number;
   /** The first few. */
   faults: Fault[];
+}
+
+/** The tallies of the latest few `tamp run`s. */
+export class Tallies {
+  constructor(readonly all: RunTally[] = []) {}
+
+  get runIDs(): string[] {
+    return this.all.map((tally) => tally.runID);
+  }
+
+  get haveUnsettledRun(): boolean {
+    return this.all.some((tally) => !tally.settled);
+  }
+
+  runStarted(runID: string): void {
+    if (this.all.push(newTally(runID)) > MAX_TALLIES) this.all.shift();
+  }
+
+  /** There is no census if the tenants could not be listed. */
+  pollEnded(runIDs: string[], census: Census | undefined, isSettled: boolean): void {
+    for (const tally of this.all.filter(({ runID }) => runIDs.includes(runID))) {
+      if (census) [tally.before, tally.after] = [tally.before ?? census, census];
+      tally.settled ||= isSettled;
+    }
+  }
+
+  jobEnded(job: Job, outcome: JobOutcome): void {
+    for (const tally of this.all) tallyJob(tally, job, outcome);
+  }
+
+  faultFound(fault: Fault): void {
+    for (const tally of this.all) tallyFault(tally, fault);
+  }
 }
 
 export function emptyCensus(): Census {
@@ -35,20 +71,22 @@ export function addCounts<Key extends string>(total: Record<Key, number>, more: 
   for (const key of Object.keys(more) as Key[]) total[key] += more[key];
 }
 
-export function tallyJob(tally: RunTally, job: Job, outcome: JobOutcome): void {
+function tallyJob(tally: RunTally, job: Job, outcome: JobOutcome): void {
   if (outcome.status === 'compacted') {
     addCounts(tally.merged, { ...outcome.counts, jobs: 1, blocksIn: job.blocks.length });
   } else if (outcome.status === 'expired') {
     tally.expiredBlocks += outcome.blocks;
   } else if (outcome.status === 'deleted') {
     tally.deletedBlocks += outcome.blocks;
+  } else if (outcome.status === 'revived') {
+    tally.revivedBlocks = (tally.revivedBlocks ?? 0) + outcome.blocks;
   } else if (outcome.status === 'failed') {
     tallyFault(tally, { tenant: job.tenant, block: outcome.badBlock, message: outcome.message });
   }
 }
 
 /** A fault that every poll meets again is counted once, as long as it is among those listed. */
-export function tallyFault(tally: RunTally, fault: Fault): void {
+function tallyFault(tally: RunTally, fault: Fault): void {
   if (tally.faults.some(({ tenant, message }) => tenant === fault.tenant && message === fault.message)) return;
   tally.faultCount += 1;
   if (tally.faults.length < MAX_LISTED_FAULTS) tally.faults.push(fault);

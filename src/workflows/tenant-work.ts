@@ -16,6 +16,8 @@ export interface TenantWork extends TenantBacklog {
   queued: Job[];
   /** When no more than this many jobs are queued, the next plan is made while they run. */
   refillAt: number;
+  /** Its latest listing was a plan, so a sweep that waits for it comes next. */
+  wasPlannedLast?: boolean;
 }
 
 /** Tuples keep thousands of tenants well below Temporal's payload limit. */

@@ -165,7 +165,7 @@ describe('run_interval', () => {
     poll(NOW + 10 * MINUTE);
     endAll();
     expect(dispatch().started).toEqual(['a3']);
-    expect(schedule.nextPollAt).toBe(NOW + 12 * MINUTE);
+    expect(schedule.polls.nextAt).toBe(NOW + 12 * MINUTE);
     poll(NOW + 12 * MINUTE);
     expect(dispatch().started).toEqual(['x', 'b0']);
   });

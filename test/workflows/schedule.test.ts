@@ -69,11 +69,17 @@ describe('dispatch', () => {
     const { schedule, dispatch } = cycleOver([expiry('a', 'x')]);
     dispatch();
     for (let times = 0; times < 2; times++) schedule.jobEnded('x', { status: 'expired', blocks: 1 }, NOW);
-    expect(schedule.tallies[0].expiredBlocks).toBe(1);
+    expect(schedule.tallies.all[0].expiredBlocks).toBe(1);
   });
 });
 
 describe('a run', () => {
+  it('counts the blocks that were brought back', () => {
+    const { schedule, dispatch } = cycleOver([expiry('a', 'x'), expiry('a', 'y')]);
+    for (const id of dispatch().started) schedule.jobEnded(id, { status: 'revived', blocks: 2 }, NOW);
+    expect(schedule.tallies.all[0].revivedBlocks).toBe(4);
+  });
+
   it('is settled only by a poll that began after its last job ended', () => {
     const { schedule, dispatch, endAll, poll } = cycleOver(compactions('a', 1));
     dispatch();
@@ -81,10 +87,10 @@ describe('a run', () => {
     endAll();
     dispatch();
     schedule.pollEnded(true);
-    expect(schedule.tallies[0].settled).toBe(false);
+    expect(schedule.tallies.all[0].settled).toBe(false);
     expect(schedule.isPollDue(NOW)).toBe(true);
     poll();
-    expect(schedule.tallies[0].settled).toBe(true);
+    expect(schedule.tallies.all[0].settled).toBe(true);
     expect(schedule.isPollDue(NOW + 5 * MINUTE - 1)).toBe(false);
   });
 
@@ -93,7 +99,7 @@ describe('a run', () => {
     schedule.pollStarted(NOW);
     schedule.runStarted('second');
     schedule.pollEnded(true);
-    expect(schedule.tallies[1].settled).toBe(false);
+    expect(schedule.tallies.all[1].settled).toBe(false);
     expect(schedule.isPollDue(NOW)).toBe(true);
   });
 });
