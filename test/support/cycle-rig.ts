@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { NativeConnection } from '@temporalio/worker';
+import type { Context } from '@temporalio/activity';
+import { NativeConnection, type WorkerOptions } from '@temporalio/worker';
 import { blockKey, DATA_FILE, META_FILE } from '../../src/block/keys.js';
 import { serializeMeta } from '../../src/block/meta-json.js';
 import { loadSettings } from '../../src/config/load.js';
@@ -9,6 +10,7 @@ import { type BucketWorker, startBucketWorker } from '../../src/workers/bucket-w
 import { createClient, ensureCycle, readStatus } from '../../src/workers/cycle-client.js';
 import { installSdkRuntime } from '../../src/workers/sdk-runtime.js';
 import { type Interceptor, MemoryStore } from './memory-store.js';
+import { faultsInReplay, type Run } from './replay.js';
 import { StandInMerger } from './stand-in-merger.js';
 import { eventually } from './wait.js';
 
@@ -35,6 +37,16 @@ function settingsOf(short: RigSettings) {
   return loadSettings({ flags: entries.map(([name, value]) => ({ name: SHORT_NAMES[name] ?? name, value })) });
 }
 
+/** Notes the run of each activity. That finds every workflow, also on a server that cannot list them. */
+function notingRuns(options: WorkerOptions, runs: Map<string, Run>): WorkerOptions {
+  const note = ({ info: { workflowExecution } }: Context) => {
+    runs.set(workflowExecution!.runId, workflowExecution!);
+    return {};
+  };
+  const activity = [note, ...(options.interceptors?.activity ?? [])];
+  return { ...options, interceptors: { ...options.interceptors, activity } };
+}
+
 /** The real workflows, activities and bucket code, on a store in memory and with a stand-in for the merge. */
 export async function startCycleRig(
   address: string,
@@ -42,7 +54,14 @@ export async function startCycleRig(
   clock = Date.now,
   cycleId = `tamp/test-${randomUUID().slice(0, 8)}`,
 ) {
-  const connection = await NativeConnection.connect({ address });
+  const runs = new Map<string, Run>();
+  let workerOptions: Partial<WorkerOptions> = {};
+  const plugin = {
+    name: 'cycle-rig',
+    configureWorker: (options: WorkerOptions) => notingRuns({ ...options, ...workerOptions }, runs),
+  };
+  const connect = () => NativeConnection.connect({ address, plugins: [plugin] });
+  const connection = await connect();
   const client = createClient(connection);
   const store = new MemoryStore({ now: clock });
   const merger = new StandInMerger();
@@ -70,6 +89,8 @@ export async function startCycleRig(
     stored: (tenant: string) => idsHaving(DATA_FILE, tenant),
     status: () => readStatus(client, cycleId, runID),
     changeSettings: (changes: RigSettings) => void (settings = settingsOf({ ...short, ...changes })),
+    /** For the workers that are added from now on. */
+    configureWorkers: (options: Partial<WorkerOptions>) => void (workerOptions = options),
     interceptStore: (interceptor: Interceptor) => void (intercept = interceptor),
 
     /** Each block's data is its own id on a line, so that a test can follow it through merges. */
@@ -109,7 +130,7 @@ export async function startCycleRig(
     /** `onMerge` hears of each merge or split that this worker begins. */
     async addWorker(onMerge: (request: MergeRequest) => void = () => {}) {
       // The SDK allows one worker for a queue on each connection.
-      if (workers.length > 0) connections.push(await NativeConnection.connect({ address }));
+      if (workers.length > 0) connections.push(await connect());
       const worker = await startBucketWorker({
         temporal: { client, connection: connections.at(-1)! },
         cycleId,
@@ -124,13 +145,13 @@ export async function startCycleRig(
 
     /** The history of each run of the cycle so far, oldest first. */
     async histories() {
-      const runs = [];
-      for (let runId: string | undefined; runs.length === 0 || runId;) {
+      const histories = [];
+      for (let runId: string | undefined; histories.length === 0 || runId;) {
         const { events } = await client.workflow.getHandle(cycleId, runId).fetchHistory();
-        runs.unshift(events!);
+        histories.unshift(events!);
         runId = events![0].workflowExecutionStartedEventAttributes!.continuedExecutionRunId || undefined;
       }
-      return runs;
+      return histories;
     },
 
     async settled(limitMs?: number) {
@@ -147,10 +168,16 @@ export async function startCycleRig(
       return events!.flatMap((event) => event.startChildWorkflowExecutionInitiatedEventAttributes?.workflowId ?? []);
     },
 
-    async stop() {
+    /** Fails if any history of the rig's workflows does not replay. */
+    async stop({ replay = true } = {}) {
       await rig.cycle.terminate().catch(() => {});
       for (const worker of workers) await worker.drain();
-      for (const each of connections) await each.close();
+      try {
+        const faults = replay ? await faultsInReplay(client, runs.values()) : [];
+        if (faults.length > 0) throw new Error(faults.join('\n'));
+      } finally {
+        for (const each of connections) await each.close();
+      }
     },
   };
   return rig;

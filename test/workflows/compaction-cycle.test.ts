@@ -95,6 +95,24 @@ describe.skipIf(!binary)('the cycle, on a real Temporal server', { timeout: 180_
     expect(started.workflowExecutionStartedEventAttributes!.continuedExecutionRunId).toBeTruthy();
   });
 
+  it.each([
+    ['no workflow cache', 0],
+    ['a cache that holds few workflows', 3],
+  ])('does its work with %s, on two workers that are queried all the time', async (_, maxCachedWorkflows) => {
+    const rig = await startRig({ poll: '2s', measureInterval: '500ms', grace: '4s', retention: '100h' });
+    const blocks = await rig.addBlocks('a', 12, Date.now() - 48 * HOUR);
+    await rig.addBlocks('old', 2, Date.now() - 200 * HOUR);
+    rig.configureWorkers({ maxCachedWorkflows });
+    await rig.addWorker();
+    await rig.addWorker();
+    await rig.run({ maxHistoryEvents: 100 });
+    const [tally] = await Promise.all([rig.settled(), rig.settled()]);
+
+    expect(tally).toMatchObject({ faults: [], expiredBlocks: 2 });
+    expect(rig.liveData('a')).toEqual(blocks);
+    expect(indexedBlocks(rig, 'a')).toEqual([expect.any(String)]);
+  });
+
   it('polls, indexes, expires and compacts other tenants during a long merge', async () => {
     const rig = await startRig({ poll: '500ms', minCycleInterval: '100ms', retention: '100h' });
     holdMerges(rig, ({ inputs }) => inputs[0].meta.tenantID === 'slow');
