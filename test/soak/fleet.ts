@@ -1,11 +1,15 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, startServerProcess } from '../../src/workers/server-process.js';
 import { eventually } from '../support/wait.js';
 
 const BUILT_COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
+/** What Tamp logs when it replaces a workflow, brings blocks back or withholds a delete. */
+const REPAIR = /"msg":"Brought data back|whose tasks kept failing|is kept until it is due/;
 
 /** A Temporal server that keeps its state in `folder`, and comes back on the same port. */
 export async function startDurableTemporal(binary: string, folder: string) {
@@ -25,7 +29,15 @@ export async function startDurableTemporal(binary: string, folder: string) {
     address: `127.0.0.1:${port}`,
     /** By SIGKILL. */
     stop: () => server.stop(),
-    start: async () => void (server = await start()),
+    /** Another soak's connection may have taken the port for a moment. */
+    async start(attempts = 3) {
+      try {
+        server = await start();
+      } catch (error) {
+        if (attempts === 1) throw error;
+        await sleep(1000).then(() => this.start(attempts - 1));
+      }
+    },
   };
 }
 
@@ -34,12 +46,14 @@ export class Fleet {
   readonly errors: string[] = [];
   /** Processes that ended unasked. */
   readonly deaths: string[] = [];
+  readonly repairs: string[] = [];
   merges = 0;
   private readonly members = new Map<number, ChildProcess>();
 
   constructor(
     private readonly flags: string[],
     private readonly temporalAddress: string,
+    private readonly logFile: string,
   ) {}
 
   /** Member 0 is the `tamp run`, and the others are workers. Resolves once it is at work. */
@@ -79,6 +93,8 @@ export class Fleet {
     });
     let started = false;
     createInterface(child.stderr).on('line', (line) => {
+      appendFileSync(this.logFile, `${child.pid} ${line}\n`);
+      if (REPAIR.test(line)) this.repairs.push(line);
       started ||= line.includes('"Worker started"');
       if (line.includes('"msg":"Merged ')) this.merges++;
       if (line.includes('"level":"error"') || line.startsWith('tamp: ')) this.errors.push(line);

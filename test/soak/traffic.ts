@@ -45,7 +45,7 @@ export class Writer {
 
     const keys = (await listAll(reference, blockFolder(meta))).map(({ key }) => key);
     const metaLast = keys.sort((a, b) => Number(a.endsWith(META_FILE)) - Number(b.endsWith(META_FILE)));
-    for (const key of metaLast) await store.put(key, (await reference.get(key))!.bytes);
+    for (const key of metaLast) await store.put(key, (await reference.get(key, Infinity))!.bytes);
 
     this.traces.push(...traces.map(asWritten));
     this.blocks++;
