@@ -34,10 +34,17 @@ export function planRevivals(gaps: Iterable<Gap[]>): Revival[] {
       byTarget.set(blockID, [...(byTarget.get(blockID) ?? []), gap]);
     }
   }
-  const selfSufficient = new Set(revivals.map(({ target }) => target.blockID));
-  const others = [...byTarget].filter(([blockID]) => !selfSufficient.has(blockID)).map(([, each]) => revivalOf(each));
+  const fromSources = new Map([...byTarget].map(([blockID, each]) => [blockID, revivalOf(each)]));
+  // A block that can be copied comes back itself, unless it is in quarantine and all that it was made from is left.
+  const alone = revivals.filter(
+    ({ target }) => !target.isQuarantined || fromSources.get(target.blockID)?.isPartial !== false,
+  );
+  for (const { target } of alone) fromSources.delete(target.blockID);
   // A target that can still be read holds more than a part of its sources could give back.
-  return [...revivals, ...others.filter(({ target, isPartial }) => !isPartial || !target.hasAllItsData)];
+  return [
+    ...alone,
+    ...[...fromSources.values()].filter(({ target, isPartial }) => !isPartial || !target.hasAllItsData),
+  ];
 }
 
 /** Whether the target is damaged, and others come back in its place. */

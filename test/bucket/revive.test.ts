@@ -358,6 +358,15 @@ describe('an expired block', () => {
     expect((await rig.plan()).jobs).toEqual([]);
   });
 
+  test('that is in quarantine gives way to the blocks that it was made from', async () => {
+    const { rig, all } = await open();
+    await rig.merge([A, B], E);
+    await mark(rig, E);
+    await runJob(rig.worker(), rig.expiry(E));
+    await expectAtRest(rig, all);
+    expect(rig.store.keys(`${TENANT}/tamp-quarantine-`)).toEqual([]);
+  });
+
   test('comes back while retention is paused', async () => {
     const { rig, all } = await expired();
     await setSwitch(rig.store, { kind: 'pause-retention' });
