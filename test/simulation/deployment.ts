@@ -80,7 +80,10 @@ export abstract class Deployment implements Host {
     const { scheduler } = this;
     const realTimers = { setTimeout, clearTimeout, setInterval, clearInterval };
     Object.assign(globalThis, {
-      setTimeout: (fire: () => void, ms: number) => scheduler.after(ms, fire),
+      setTimeout: (fire: (...args: unknown[]) => void, ms: number, ...args: unknown[]) => {
+        const timer = scheduler.after(ms, () => fire(...args));
+        return Object.assign(timer, { unref: () => timer });
+      },
       clearTimeout: scheduler.cancel.bind(scheduler),
       // Only heartbeats use these, and the cluster decides when one is missed.
       setInterval: () => {},
@@ -187,6 +190,8 @@ export abstract class Deployment implements Host {
   /** Polls far apart, until a round finds nothing to do and the bucket as the one before left it. */
   protected async comeToRest() {
     this.isResting = true;
+    // The jobs that sleep would only repeat the cycle's deletes, at twice the cost.
+    if (this.random.chance(0.8)) this.loseWorkflows();
     for (let polls = 0, before = ''; polls < MOST_POLLS_TO_REST; polls++) {
       await this.scheduler.sleep(REST_MS);
       let isIdle = true;

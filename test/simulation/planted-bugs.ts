@@ -94,7 +94,7 @@ const PROTOCOL_BUGS: Bug[] = [
 const GUARD_BUGS: Bug[] = [
   {
     name: 'a delete that does not look at the successors',
-    file: 'bucket/delete.ts',
+    file: 'bucket/last-look.ts',
     sound: 'if (!block.hasData) return false;',
     buggy: 'if (!block.hasData || !hasFinalMarker(record)) return false;',
     breaks: /last whole copy is deleted after compact/,
@@ -115,7 +115,7 @@ const GUARD_BUGS: Bug[] = [
   },
   {
     name: 'a delete that does not check retention again',
-    file: 'bucket/delete.ts',
+    file: 'bucket/last-look.ts',
     sound: 'if (!block.hasData) return false;',
     buggy: 'if (!block.hasData || hasFinalMarker(record)) return false;',
     breaks: /last whole copy is deleted after expire/,

@@ -4,7 +4,7 @@ import { type FaultSource, randomFaults } from './faults.js';
 import { STRATEGIES } from './settings.js';
 import { World } from './world.js';
 
-const TURNS = [2, 3, 4, 6, 14];
+const TURNS = [2, 2, 3, 3, 4, 5, 6, 14];
 /** Most are short, so that listings meet commits. The long ones are Tamp being down. */
 const PAUSES = [0, 100, 300, 600, 1200, 5000, 3 * MINUTE, 5 * MINUTE, 11 * MINUTE, 62 * MINUTE, 62 * MINUTE, 25 * HOUR];
 const SKEWS = [0, 0, MINUTE, -MINUTE, 40 * MINUTE, -40 * MINUTE, 26 * HOUR, -26 * HOUR];
@@ -18,7 +18,7 @@ export function playRandomSeed(seed: number, trace?: string[]) {
       retentionHours: random.pick([2, 30, 1000, 1000]),
       graceMinutes: random.pick([10, 60]),
       maxInputBlocks: random.pick([2, 2, 3]),
-      pageSize: random.pick([2, 5, 9, 1000, 1000]),
+      pageSize: random.pick([2, 5, 9, 1000, 1000, 1000]),
       skews: [0, random.pick(SKEWS), random.pick(SKEWS)],
     },
     trace,
@@ -28,7 +28,7 @@ export function playRandomSeed(seed: number, trace?: string[]) {
 
 async function randomStory(world: World) {
   const { random, scheduler, cluster } = world;
-  for (let blocks = 2 + random.below(3); blocks > 0; blocks--) await ingestAnyBlock(world);
+  for (let blocks = random.pick([2, 2, 2, 3, 4]); blocks > 0; blocks--) await ingestAnyBlock(world);
   cluster.faults = randomFaults(random);
 
   for (let turns = random.pick(TURNS); turns > 0; turns--) {

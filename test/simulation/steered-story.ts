@@ -4,7 +4,7 @@ import { randomFaults } from './faults.js';
 import { CALM } from './settings.js';
 import { World } from './world.js';
 
-const TURNS = [2, 3, 4, 6, 12];
+const TURNS = [2, 2, 3, 3, 4, 5, 6, 12];
 const PAUSES = [0, 100, 300, 1200, 5000, 3 * MINUTE, 11 * MINUTE, 62 * MINUTE, 62 * MINUTE, 125 * MINUTE];
 
 /** An operator redacts and restores at random, beside the cycle and under its faults. */
@@ -16,7 +16,7 @@ export function playSteeredSeed(seed: number, trace?: string[]) {
       ...CALM,
       retentionHours: random.pick([2, 2, 30]),
       graceMinutes: random.pick([10, 60]),
-      pageSize: random.pick([2, 9, 1000, 1000]),
+      pageSize: random.pick([2, 9, 1000, 1000, 1000, 1000]),
       skews: [0, random.pick([0, MINUTE, -40 * MINUTE])],
     },
     trace,

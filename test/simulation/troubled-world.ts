@@ -3,7 +3,7 @@ import { TENANT } from '../bucket/test-bucket.js';
 import type { Write } from './cluster.js';
 import { Custody } from './custody.js';
 import { Deployment } from './deployment.js';
-import { parses } from './model-data.js';
+import { isGarbled, type ModelBlock, parses } from './model-data.js';
 import { Operator } from './operator.js';
 import { Outsider } from './outsider.js';
 import type { Conditions } from './settings.js';
@@ -82,9 +82,14 @@ export class TroubledWorld extends Deployment {
     if (damaged.length > 0) await super.comeToRest();
   }
 
-  /** Nothing may come back while it is unknown which traces were redacted. */
+  /** Nothing may come back while it is unknown which traces were redacted, or whether a garbled block has one. */
   protected awaitsOperator(tenant: string) {
-    return this.custody.hasLostRedaction(tenant);
+    const isUnsearchable = ({ tenant: owner, marker, data }: ModelBlock) =>
+      owner === tenant && marker && data && isGarbled(data.bytes);
+    const hasRedactions = this.store.keys(`${tenant}/tamp-redaction-`).length > 0;
+    return (
+      this.custody.hasLostRedaction(tenant) || (hasRedactions && [...this.data.blocks.values()].some(isUnsearchable))
+    );
   }
 
   private damagedRecords(prefix: string) {
