@@ -6,8 +6,8 @@ import { destructiveSettingsSchema, policiesOf, yieldTo, yieldToAll } from '../c
 import type { Settings } from '../config/settings.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
 import type { Bucket } from './bucket.js';
+import { decodeJson, getRecord } from './json.js';
 import type { Retention } from './retention-falls.js';
-import { readSmallRecord, type SmallRecord } from './small-record.js';
 
 /** A leader counts as gone this long after it last wrote its record, by the store's clock. */
 export const LEAD_MS = 60_000;
@@ -44,7 +44,7 @@ export interface StoredCycleRecord {
   record?: CycleRecord;
 }
 
-const lastRead = new WeakMap<ObjectStore, Map<string, SmallRecord<CycleRecord>>>();
+const lastRead = new WeakMap<ObjectStore, Map<string, { version: string; record: CycleRecord }>>();
 const yielded = new WeakMap<CycleRecord, WeakMap<Settings, Settings>>();
 
 export function cycleRecordKey({ dispatch }: Settings): string {
@@ -126,11 +126,10 @@ export async function readCycleRecord(store: ObjectStore, key: string): Promise<
 async function readListed(store: ObjectStore, { key, version, modifiedAt }: ObjectInfo): Promise<StoredCycleRecord[]> {
   if (!lastRead.has(store)) lastRead.set(store, new Map());
   const known = lastRead.get(store)!;
-  const stored =
-    known.get(key)?.version === version
-      ? known.get(key)
-      : await readSmallRecord(store, key, recordSchema, MAX_SETTINGS_BYTES);
+  if (known.get(key)?.version === version) return [{ key, renewedAt: modifiedAt, record: known.get(key)!.record }];
+  const stored = await getRecord(store, key, MAX_SETTINGS_BYTES);
   if (!stored) return [];
-  if (stored.record) known.set(key, stored);
-  return [{ key, renewedAt: modifiedAt, record: stored.record }];
+  const record = decodeJson(recordSchema, stored.bytes);
+  if (record) known.set(key, { version: stored.version, record });
+  return [{ key, renewedAt: modifiedAt, record }];
 }

@@ -4,10 +4,9 @@
 import { z } from 'zod';
 import { RETENTION_SCOPES } from '../config/settings.js';
 import { listAll, type ObjectStore } from '../storage/object-store.js';
-import { encodeJson } from './json.js';
+import { decodeJson, encodeJson, getRecord } from './json.js';
 import { tenantKey } from './layout.js';
 import { type RetentionHistory, UNKNOWN_RETENTION } from './retention-falls.js';
-import { readSmallRecord } from './small-record.js';
 
 const RECORD_PREFIX = 'tamp-retention-';
 const RECORD_FILE = /^tamp-retention-([1-9]\d{0,14})\.json$/;
@@ -68,14 +67,15 @@ export async function readRetentionRecord(
   const number = Math.max(...files.keys());
   if (known?.number === number && known.version === files.get(number)) return known;
   const key = retentionRecordKey(tenant, number);
-  const stored = await readSmallRecord(store, key, recordSchema);
+  const stored = await getRecord(store, key);
   if (!stored) {
     if (listed) return readRetentionRecord(store, tenant);
     throw new Error(`${key} was replaced while it was being read`);
   }
-  const { current, earlier } = stored.record ?? { current: UNKNOWN_RETENTION, earlier: [] };
+  const sound = decodeJson(recordSchema, stored.bytes);
+  const { current, earlier } = sound ?? { current: UNKNOWN_RETENTION, earlier: [] };
   const record = { number, version: stored.version, current, earlier };
-  if (stored.record) seenIn(store).set(tenant, record);
+  if (sound) seenIn(store).set(tenant, record);
   return record;
 }
 
