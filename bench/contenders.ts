@@ -96,12 +96,18 @@ export function floor({ workload }: Match) {
   return warmedUp({ name: 'floor', run, stop: resident.stop });
 }
 
-export function tampProcess(match: Match): Contender {
+export function tampProcess(match: Match, name = TAMP_PROCESS, script = TAMP): Contender {
   async function run() {
-    const out = emptied(outputFolder(TAMP_PROCESS));
-    return checked(match, out, await measureProcess(TAMP, ['merge', ...match.workload.blockFolders, '--out', out]));
+    const out = emptied(outputFolder(name));
+    return checked(match, out, await measureProcess(script, ['merge', ...match.workload.blockFolders, '--out', out]));
   }
-  return { name: TAMP_PROCESS, run };
+  return { name, run };
+}
+
+/** `tamp merge` of another build, whose `dist/cli/main.js` OLDER_TAMP names. */
+export function olderTamp(match: Match) {
+  const script = process.env.OLDER_TAMP;
+  return script ? tampProcess(match, 'older tamp merge', script) : undefined;
 }
 
 /** Figures are for each job. `lanes` jobs run at once, and each is followed by others until its lane has run `inARow`. */

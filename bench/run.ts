@@ -13,6 +13,7 @@ import {
   duckdb,
   floor,
   type Match,
+  olderTamp,
   tampProcess,
   tempo,
   throughTemporal,
@@ -86,6 +87,7 @@ const SUITES: Record<string, Suite> = {
     [TYPICAL, 'replicated', 'typical-v5', 'replicated-v5'],
     [tempo, duckdb, warmWorker, spooledWorker(), tampProcess, throughTemporal, floor],
   ),
+  cpu: race([TYPICAL, 'replicated'], [tempo, tampProcess, olderTamp]),
   size: race(['public-traces'], [tempo, tampProcess]),
   queries: { workloads: [TYPICAL, 'typical-v5'], run: raceQueries },
   threads: race(

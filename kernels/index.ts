@@ -23,3 +23,5 @@ export { gatherLevels, locateEntries, locateValues, placePieces, scatterValues }
 export { decompressSnappy } from './snappy';
 export { refineTwins } from './twins';
 export { firstInnerUnits, firstValues, unitsOfValues } from './units';
+export { readPageHeader } from './page-header';
+export { orderPieces, planRows } from './plan';

@@ -13,12 +13,28 @@ const leaveTheRest = {
   },
 };
 
+// To import one of Node's modules is to read all its exports, and many of those load further modules when read.
+// To import a CommonJS package is to scan its source first.
+const requireInstead = {
+  name: 'require-instead',
+  setup({ onResolve, onLoad }) {
+    onResolve(
+      { filter: /^(node:(fs|crypto|util|zlib|v8|os|worker_threads)|cli-table3|fastest-levenshtein)$/ },
+      ({ path }) => ({ path, namespace: 'required' }),
+    );
+    onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      contents: `module.exports = requireModule('${path}');`,
+    }));
+  },
+};
+
 await build({
   entryPoints: ['src/cli/main.ts'],
   outfile: 'dist/cli/main.js',
   bundle: true,
   packages: 'external',
-  plugins: [leaveTheRest],
+  plugins: [leaveTheRest, requireInstead],
+  banner: { js: "const requireModule = (await import('node:module')).createRequire(import.meta.url);" },
   platform: 'node',
   format: 'esm',
   target: 'node20',

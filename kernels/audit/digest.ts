@@ -4,10 +4,23 @@
 
 const GOLDEN: u64 = 0x9e3779b97f4a7c15;
 const STIRRER: u64 = 0xd6e8feb86659fd93;
+const OFFSET: u64 = 0x2545f491;
 
 /** `value` is the bits of a number, with zeros above those of an INT32; the hash of a string; or an element's sum. */
 export function term(key: u64, value: u64): u32 {
-  return u32((((value ^ (value >> 32)) + 0x2545f491) * key) >> 32);
+  return u32((((value ^ (value >> 32)) + OFFSET) * key) >> 32);
+}
+
+/** `term` of the four 64-bit values at an address. */
+export function fourTerms(key: u64, at: usize): v128 {
+  const highs = v128.shuffle<u32>(v128.load(at), v128.load(at, 16), 1, 3, 5, 7);
+  const lows = v128.xor(v128.shuffle<u32>(v128.load(at), v128.load(at, 16), 0, 2, 4, 6), highs);
+  const lowKey = i32x4.splat(u32(key));
+  const offset = i64x2.splat(OFFSET * key);
+  const first = i64x2.add(i64x2.extmul_low_i32x4_u(lows, lowKey), offset);
+  const second = i64x2.add(i64x2.extmul_high_i32x4_u(lows, lowKey), offset);
+  const crossed = i32x4.add(i32x4.mul(lows, i32x4.splat(u32(key >> 32))), i32x4.mul(highs, lowKey));
+  return i32x4.add(v128.shuffle<u32>(first, second, 1, 3, 5, 7), crossed);
 }
 
 /** The key for the next position in a list. */

@@ -5,10 +5,13 @@
 
 export { bloomBits } from './bloom';
 export { beginHash, continueHash, firstKey, term } from './digest';
-export { addIndexed, addSizes, addSums, addValues, capture } from './elements';
+export { addSizes, addSums, addValues, capture, firstTerms } from './elements';
 export { countValues, findRow, joinLevels, rowsJoined, rowStarts, unpackLevels } from './levels';
 export { findBounds, highest, lowest, markUsed, sumDeltas, unpackIndexes, unpackRun, widen } from './numbers';
 export { inflate, inputReached, outputReached, pendingDistance, pendingLength } from './snappy';
 export { listSpans, markDistinct, sumMarked } from './spans';
 export { areWithin, copyIds, cutByLengths, cutPlain, hashStrings, measureStrings } from './strings';
 export { isNumberedRight } from './tree';
+export { unzstd } from './zstd/frames';
+export { resetFrameCache } from './zstd/cache';
+export { orderCopies } from './order';

@@ -1,27 +1,12 @@
 // Snappy's elements, decoded as far as the buffers at hand allow, so that a page of any size can pass through them.
 
+import { copyForward, copyOverlapping } from './copies';
+
 export let inputReached: usize = 0;
 export let outputReached: usize = 0;
 /** The element at which decoding stopped, whose header has been read. A literal has no distance. */
 export let pendingLength: u32 = 0;
 export let pendingDistance: u32 = 0;
-
-function copyForward(target: usize, source: usize, length: u32): void {
-  v128.store(target, v128.load(source));
-  for (let done: u32 = 16; done < length; done += 32) {
-    v128.store(target + done, v128.load(source + done));
-    v128.store(target + done, v128.load(source + done, 16), 16);
-  }
-}
-
-/** Each turn doubles the stretch that holds the pattern. */
-function copyOverlapping(target: usize, distance: u32, length: u32): void {
-  const source = target - distance;
-  for (const stop = target + length; target < stop; target += target - source) {
-    if (target - source >= 16) return copyForward(target, source, u32(stop - target));
-    v128.store(target, v128.load(source));
-  }
-}
 
 export function inflate(at: usize, lastStart: usize, end: usize, floor: usize, target: usize, ceiling: usize): bool {
   pendingLength = 0;

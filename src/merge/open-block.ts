@@ -115,9 +115,10 @@ export async function openForAudit(
   job: Job,
   block: StoredBlock,
   prefetchBytes: number,
+  keepsBounds = false,
 ): Promise<{ opened: OpenBlock; audited: AuditedFile }> {
   const { opened, footer } = await open(job, block, prefetchBytes);
-  const stored = await blaming(block.meta, () => job.run('readStoredFile', footer));
+  const stored = await blaming(block.meta, () => job.run('readStoredFile', { footer, keepsBounds }));
   return { opened, audited: { ...stored, meta: block.meta, data: opened.data } };
 }
 

@@ -1,5 +1,5 @@
 import { BadBlockError } from '../block/errors.js';
-import { areAscending, compareTraceIds, lastTraceId, TRACE_ID_BYTES } from '../block/trace-ids.js';
+import { areAscending, compareTraceIds, lastTraceId, TRACE_ID_BYTES, traceIdAt } from '../block/trace-ids.js';
 import type { RowGroup } from '../parquet/footer-reader.js';
 import { settleAll } from '../support/settle.js';
 
@@ -179,7 +179,7 @@ class SelectionBuilder {
       larger.set(this.ids);
       this.ids = larger;
     }
-    for (let byte = 0; byte < TRACE_ID_BYTES; byte++) this.ids[at + byte] = ids[row * TRACE_ID_BYTES + byte];
+    this.ids.set(traceIdAt(ids, row), at);
   }
 }
 

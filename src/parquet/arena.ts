@@ -22,6 +22,7 @@ export class Arena {
   readonly memory: Memory;
   readonly bytes: Uint8Array;
   readonly words: Int32Array;
+  readonly doubles: Float64Array;
   private bottom = FIRST_ADDRESS;
   private top: Address;
 
@@ -31,6 +32,7 @@ export class Arena {
     this.memory = memory;
     this.bytes = new Uint8Array(buffer);
     this.words = new Int32Array(buffer);
+    this.doubles = new Float64Array(buffer);
     this.top = buffer.byteLength;
   }
 

@@ -8,7 +8,7 @@ import { type Column, valueWidthOf } from './gather.js';
 import type { Address } from './kernels.js';
 import type { PageCompressor } from './page-compressor.js';
 import { encodePage, type PageContent, stringBytesOf } from './page-encoder.js';
-import { serializeStruct, type Struct } from './thrift.js';
+import { type Scalars, serializePageHeader } from './thrift.js';
 
 /**
  * Tempo searches small pages faster than large ones, but zstd needs some length to work with. Aiming at a number of
@@ -23,9 +23,9 @@ const PAGE_STRING_BYTES = 2 ** 19;
 const LARGE_DICTIONARY_BYTES = 2 ** 23;
 
 const DETAILS_FIELD = {
-  [PageType.DATA_V1]: 'field_5',
-  [PageType.DICTIONARY]: 'field_7',
-  [PageType.DATA_V2]: 'field_8',
+  [PageType.DATA_V1]: 5,
+  [PageType.DICTIONARY]: 7,
+  [PageType.DATA_V2]: 8,
 } as const;
 
 /** A finished column chunk, and all that the footer says of it. */
@@ -84,15 +84,10 @@ class PageSink {
   }
 
   /** `stored` are the parts of the body, which has `bytes` once decompressed. */
-  add(type: keyof typeof DETAILS_FIELD, details: Struct, bytes: number, stored: Uint8Array[]): void {
-    const fields: Struct = {
-      field_1: type,
-      field_2: bytes,
-      field_3: stored.reduce((sum, part) => sum + part.length, 0),
-      field_4: stored.reduce((checksum, part) => crc32(part, checksum), 0) | 0,
-    };
-    fields[DETAILS_FIELD[type]] = details;
-    const header = serializeStruct(fields);
+  add(type: keyof typeof DETAILS_FIELD, details: Scalars, bytes: number, stored: Uint8Array[]): void {
+    const storedBytes = stored.reduce((sum, part) => sum + part.length, 0);
+    const checksum = stored.reduce((before, part) => crc32(part, before), 0) | 0;
+    const header = serializePageHeader([type, bytes, storedBytes, checksum], DETAILS_FIELD[type], details);
     for (const part of [header, ...stored]) {
       this.arena.resize(this.start, this.storedBytes + part.length);
       this.arena.bytes.set(part, this.start + this.storedBytes);
@@ -118,18 +113,11 @@ function addDataPage(
   const encoded = encodePage(arena, column, page, style);
   const { body, repetitionBytes, definitionBytes } = encoded;
   if (style.pageVersion === 1) {
-    const details = { field_1: page.entries, field_2: style.encoding, field_3: Encoding.RLE, field_4: Encoding.RLE };
+    const details = [page.entries, style.encoding, Encoding.RLE, Encoding.RLE];
     sink.add(PageType.DATA_V1, details, body.length, compressor.compress(style.codec, encoded));
   } else {
-    const details = {
-      field_1: page.entries,
-      field_2: page.entries - page.valueCount,
-      field_3: rows,
-      field_4: style.encoding,
-      field_5: definitionBytes,
-      field_6: repetitionBytes,
-      field_7: style.codec !== Codec.UNCOMPRESSED,
-    };
+    const [nulls, isCompressed] = [page.entries - page.valueCount, style.codec !== Codec.UNCOMPRESSED];
+    const details = [page.entries, nulls, rows, style.encoding, definitionBytes, repetitionBytes, isCompressed];
     const levels = body.subarray(0, repetitionBytes + definitionBytes);
     sink.add(PageType.DATA_V2, details, body.length, [levels, compress(style.codec, body.subarray(levels.length))]);
   }
@@ -152,7 +140,7 @@ export function encodeChunk(arena: Arena, column: Column, recipe: ChunkRecipe): 
   const { style, isSorted } = recipe;
   const sink = new PageSink(arena);
   if (column.dictionary) {
-    const details = { field_1: column.dictionary.size, field_2: Encoding.PLAIN };
+    const details = [column.dictionary.size, Encoding.PLAIN];
     const { page } = column.dictionary;
     sink.add(PageType.DICTIONARY, details, page.length, [compress(style.codec, page)]);
   }

@@ -26,6 +26,27 @@ export interface Kernels {
   firstValues(levels: Address, count: number, depth: number, maxDefinition: number, target: Address): void;
   unitsOfValues(levels: Address, count: number, depth: number, maxDefinition: number, target: Address): void;
 
+  /** Adds the first copy of some rows to `count` pieces. `firstUnits` has an address for each source. Returns the new count. */
+  planRows(
+    copyStarts: Address,
+    copyRanges: Address,
+    copyRows: Address,
+    firstUnits: Address,
+    firstRow: number,
+    endRow: number,
+    table: Address,
+    sources: Address,
+    count: number,
+  ): number;
+  /** Fills the last two as `Pieces` has them. */
+  orderPieces(
+    table: Address,
+    sources: Address,
+    count: number,
+    sourceCount: number,
+    starts: Address,
+    order: Address,
+  ): void;
   /** Widens the three words of each planned piece to the nine that the kernels use. */
   placePieces(planned: Address, count: number, pieces: Address): void;
   /** Finds the entries of one source's pieces, given in ascending order. Returns their count. */
@@ -84,6 +105,11 @@ export interface Kernels {
   /** With `indexes` 0, of the first `count` references. */
   totalLength(references: Address, indexes: Address, count: number): number;
 
+  /**
+   * Writes a double for each of a page header's first 16 fields, and then for those of the struct in it. A struct or
+   * true is 1, and what is absent or no number is NaN.
+   */
+  readPageHeader(at: Address, end: Address, target: Address): Address;
   decompressSnappy(at: Address, end: Address, target: Address, size: number): Flag;
   /** Writes the lowest and then the highest of at least one integer. */
   integerBounds(at: Address, count: number, width: number, isUnsigned: Flag, target: Address): void;

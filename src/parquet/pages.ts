@@ -4,10 +4,13 @@ import { decompress } from './compression.js';
 import { MalformedError } from './errors.js';
 import { type ByteSource, type ChunkLocation, Codec, Encoding, PageType } from './format.js';
 import type { Address } from './kernels.js';
-import { countOf, readStruct, type Struct, structOf, thriftReader } from './thrift.js';
+import { countOf } from './thrift.js';
 
 /** Headers are small, unless their statistics hold long strings. */
 const FIRST_HEADER_GUESS = 512;
+const HEADER_FIELDS = 32;
+/** Where the fields of the header's inner struct begin. */
+const DETAILS = 16;
 const CHECKSUM_STEP = 2 ** 20;
 /** Snappy cannot shrink anything further than this, and zstd only a run of one byte. */
 const MAX_EXPANSION: Record<number, number> = { [Codec.UNCOMPRESSED]: 1, [Codec.SNAPPY]: 22, [Codec.ZSTD]: 2 ** 15 };
@@ -38,28 +41,28 @@ export function endOf(page: PageHeader): number {
   return page.bodyOffset + page.storedBytes;
 }
 
-function describe(header: Struct, offset: number, bodyOffset: number, chunk: ChunkLocation): PageHeader {
-  const type = header.field_1 as number;
+/** `fields` are those of the `readPageHeader` kernel. */
+function describe(fields: Float64Array, offset: number, bodyOffset: number, chunk: ChunkLocation): PageHeader {
+  const type = fields[1];
   const [isVersion2, isDictionary] = [type === PageType.DATA_V2, type === PageType.DICTIONARY];
-  const stated =
-    type === PageType.DATA_V1 ? header.field_5 : isDictionary ? header.field_7 : isVersion2 && header.field_8;
-  const details = structOf(stated, 'the description of a page');
+  const detailsField = type === PageType.DATA_V1 ? 5 : isDictionary ? 7 : isVersion2 ? 8 : 0;
+  if (fields[detailsField] !== 1) throw new MalformedError('the description of a page is missing');
 
-  const storedBytes = countOf(header.field_3, "a page's stored size", chunk.end - bodyOffset);
+  const storedBytes = countOf(fields[3], "a page's stored size", chunk.end - bodyOffset);
   const mostBytes = Math.min(chunk.uncompressedBytes, storedBytes * (MAX_EXPANSION[chunk.codec] ?? Infinity));
-  const bytes = countOf(header.field_2, "a page's size", mostBytes);
-  const entries = countOf(details.field_1, "a page's number of values", isDictionary ? bytes : chunk.entries);
-  const encoding = countOf(isVersion2 ? details.field_4 : details.field_2, "a page's encoding");
+  const bytes = countOf(fields[2], "a page's size", mostBytes);
+  const entries = countOf(fields[DETAILS + 1], "a page's number of values", isDictionary ? bytes : chunk.entries);
+  const encoding = countOf(isVersion2 ? fields[DETAILS + 4] : fields[DETAILS + 2], "a page's encoding");
   if (isDictionary && encoding !== Encoding.PLAIN && encoding !== Encoding.PLAIN_DICTIONARY) {
     throw new MalformedError(`a dictionary has encoding ${encoding}`);
   }
   const room = Math.min(bytes, storedBytes);
-  const definitionBytes = isVersion2 ? countOf(details.field_5, "the size of a page's levels", room) : 0;
+  const definitionBytes = isVersion2 ? countOf(fields[DETAILS + 5], "the size of a page's levels", room) : 0;
   const repetitionBytes = isVersion2
-    ? countOf(details.field_6, "the size of a page's levels", room - definitionBytes)
+    ? countOf(fields[DETAILS + 6], "the size of a page's levels", room - definitionBytes)
     : 0;
-  const checksum = Number(header.field_4 ?? 0) >>> 0;
-  const isCompressed = chunk.codec !== Codec.UNCOMPRESSED && !(isVersion2 && details.field_7 === false);
+  const checksum = fields[4] >>> 0;
+  const isCompressed = chunk.codec !== Codec.UNCOMPRESSED && !(isVersion2 && fields[DETAILS + 7] === 0);
   return {
     type,
     offset,
@@ -79,12 +82,12 @@ export function readPageHeader(arena: Arena, { source, chunk }: ChunkFile, offse
   for (let guess = FIRST_HEADER_GUESS; ; guess *= 4) {
     const length = Math.min(guess, chunk.end - offset);
     const mark = arena.mark();
-    const bytes = arena.view(arena.borrow(length), length);
-    source.read(offset, bytes);
-    const reader = thriftReader(bytes);
-    const header = readStruct(reader);
+    const fields = arena.borrow(HEADER_FIELDS * 8 + length);
+    const start = fields + HEADER_FIELDS * 8;
+    source.read(offset, arena.view(start, length));
+    const end = arena.kernels.readPageHeader(start, start + length, fields);
     arena.release(mark);
-    if (header) return describe(header, offset, offset + reader.offset, chunk);
+    if (end) return describe(arena.doubles.subarray(fields / 8, start / 8), offset, offset + end - start, chunk);
     if (length < guess) throw new MalformedError(`the page header at byte ${offset} is unreadable`);
   }
 }

@@ -19,18 +19,14 @@ export interface Pieces {
   sourceUnits: number[];
 }
 
-const PLANNED_WORDS = 3;
+export const PLANNED_WORDS = 3;
 /** The words of the Piece class in kernels/pieces.ts. */
 export const PieceWord = { FIRST_UNIT: 0, ENTRY_COUNT: 4, FIRST_VALUE: 6, VALUE_COUNT: 7, TOTAL: 9 } as const;
 
-export class PiecesBuilder {
-  private readonly table: number[] = [];
-  private readonly sources: number[] = [];
-
-  constructor(
-    private readonly depth: number,
-    private readonly sourceUnits: number[],
-  ) {}
+/** Pieces in output order, and the source of each. */
+export class PieceList {
+  readonly table: number[] = [];
+  readonly sources: number[] = [];
 
   add(source: number, firstUnit: number, unitCount: number, repetition: number): void {
     this.table.push(firstUnit, unitCount, repetition);
@@ -46,6 +42,15 @@ export class PiecesBuilder {
     } else {
       this.add(source, firstUnit, unitCount, repetition);
     }
+  }
+}
+
+export class PiecesBuilder extends PieceList {
+  constructor(
+    private readonly depth: number,
+    private readonly sourceUnits: number[],
+  ) {
+    super();
   }
 
   build(): Pieces {

@@ -32,6 +32,33 @@ export function serializeStruct(struct: Struct): Uint8Array {
   return writer.getBytes();
 }
 
+/** The fields of a struct from the first on, each an i32 or a boolean. */
+export type Scalars = (number | boolean)[];
+
+function appendScalars(bytes: number[], fields: Scalars): void {
+  for (let field = 0; field < fields.length; field++) {
+    const value = fields[field];
+    if (typeof value === 'boolean') {
+      bytes.push(value ? 0x11 : 0x12);
+      continue;
+    }
+    bytes.push(0x10 | ThriftType.I32);
+    let rest = (value << 1) ^ (value >> 31);
+    for (; rest >>> 7; rest >>>= 7) bytes.push((rest & 127) | 128);
+    bytes.push(rest);
+  }
+}
+
+/** A file has thousands of page headers, and `serializeStruct` is slow. */
+export function serializePageHeader(fields: Scalars, detailsField: number, details: Scalars): Uint8Array {
+  const bytes: number[] = [];
+  appendScalars(bytes, fields);
+  bytes.push(((detailsField - fields.length) << 4) | ThriftType.STRUCT);
+  appendScalars(bytes, details);
+  bytes.push(0, 0);
+  return new Uint8Array(bytes);
+}
+
 /** A field that must be a size, an offset or a count. */
 export function countOf(value: unknown, what: string, limit = Number.MAX_SAFE_INTEGER): number {
   const count = typeof value === 'bigint' ? Number(value) : value;

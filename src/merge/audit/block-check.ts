@@ -61,7 +61,7 @@ export class BlockCheck {
     const bloom = inBackground(BloomCheck.load(block, job.budget.bloomBytes, options.bloomShardBytes));
     const index = inBackground(loadIndex(block));
     const dataInfo = inBackground(store.head(blockKey(meta, DATA_FILE)));
-    const { audited } = await openForAudit(job, block, willReadAll ? readAheadOf(job) : 0);
+    const { audited } = await openForAudit(job, block, willReadAll ? readAheadOf(job) : 0, willReadAll);
     const [storedBytes, groups] = [(await dataInfo)?.size, audited.groups.length];
     const rows = audited.groups.reduce((sum, group) => sum + group.rows, 0);
 

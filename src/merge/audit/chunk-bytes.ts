@@ -2,9 +2,6 @@ import { crc32 } from '../../parquet/checksum.js';
 import { MalformedError } from '../../parquet/errors.js';
 import { type ByteSource, Codec, PageType } from '../../parquet/format.js';
 import type { Address } from '../../parquet/kernels.js';
-import { mostBytesIn } from '../../parquet/zstd-frames.js';
-import { countNativeBuffer } from '../../support/native-garbage.js';
-import { decompressSync } from '../../support/zstd.js';
 import type { ByteRange, StoredChunk } from './footer.js';
 import type { Bench } from './kernels.js';
 import { CompactReader, type Fields, fieldsIn, numberIn } from './thrift.js';
@@ -56,6 +53,7 @@ export class ChunkBytes {
     private readonly bench: Bench,
     readonly source: ByteSource,
     readonly chunk: StoredChunk,
+    private readonly zstdSpace: Address,
   ) {
     if (chunk.end - chunk.start <= Math.min(SMALL_CHUNK_BYTES, bench.arena.room / 16))
       this.whole = this.fetch(chunk.start, chunk.end);
@@ -100,7 +98,10 @@ export class ChunkBytes {
     const { codec } = this.chunk;
     if (codec !== Codec.SNAPPY && codec !== Codec.ZSTD) throw new MalformedError(`codec ${codec} is not supported`);
     if (at === end && target[0] === target[1]) return target;
-    const isSound = codec === Codec.ZSTD ? this.unzstd(at, end, target) : this.unsnap(page, at, end, target);
+    const isSound =
+      codec === Codec.ZSTD
+        ? this.bench.kernels.unzstd(this.zstdSpace, at, end, ...target)
+        : this.unsnap(page, at, end, target);
     if (!isSound) throw damagedPage(page, 'does not decompress');
     return target;
   }
@@ -110,19 +111,6 @@ export class ChunkBytes {
     const at = skipSnappySize(arena.bytes, start, page, ceiling - floor);
     if (!kernels.inflate(at, end, end, floor, floor, ceiling) || kernels.pendingLength.value !== 0) return false;
     return kernels.inputReached.value === end && kernels.outputReached.value === ceiling;
-  }
-
-  private unzstd(at: Address, end: Address, [floor, ceiling]: ByteRange): boolean {
-    const { arena } = this.bench;
-    const stored = arena.view(at, end - at);
-    if (mostBytesIn(stored) > 16 * (ceiling - floor) + 2 ** 24) return false;
-    try {
-      const bytes = countNativeBuffer(decompressSync(stored));
-      arena.view(floor, ceiling - floor).set(bytes);
-      return bytes.length === ceiling - floor;
-    } catch {
-      return false;
-    }
   }
 
   private fetch(start: number, end: number): Address {

@@ -28,8 +28,9 @@ const MINIMA = 2;
 const MAXIMA = 3;
 const NULL_COUNTS = 5;
 
-function structAt({ start, bytes }: Excerpt, range: ByteRange | undefined): Fields | undefined {
-  return range && new CompactReader(bytes.subarray(range[0] - start, range[1] - start)).struct();
+function structAt({ start, bytes }: Excerpt, range: ByteRange): Fields | undefined {
+  if (range[1] === 0) return undefined;
+  return new CompactReader(bytes.subarray(range[0] - start, range[1] - start)).struct();
 }
 
 function viewOf(bytes: Uint8Array): DataView {
@@ -71,8 +72,7 @@ export class ChunkCheck {
         throw damagedPage(outline, 'is not where the offset index says');
     }
     if (this.columnIndex) this.checkIndexEntry(outline, page, this.columnIndex);
-    const statistics = this.chunk.statistics;
-    if (statistics?.[5] && !this.areBounds(page, statistics[6], statistics[5], false))
+    if (this.chunk.bounds && !this.areBounds(page, ...this.chunk.bounds, false))
       throw damagedPage(outline, "has values outside the chunk's statistics");
     this.nulls += nulls;
     this.pages++;
@@ -84,8 +84,8 @@ export class ChunkCheck {
       if (listed && listed.length !== this.pages)
         throw new MalformedError(`it has ${this.pages} pages, but an index lists ${listed.length}`);
     }
-    const stated = this.chunk.statistics?.[3];
-    if (stated !== this.nulls && (this.rules.isFresh || stated !== undefined))
+    const stated = this.chunk.nulls;
+    if (stated !== this.nulls && (this.rules.isFresh || !Number.isNaN(stated)))
       throw new MalformedError(`it has ${this.nulls} nulls, but its statistics say ${stated}`);
     if (used && this.bench.arena.view(used.marks, used.count).includes(0))
       throw new MalformedError('its dictionary has an entry that no value uses');

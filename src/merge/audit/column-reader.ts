@@ -1,12 +1,13 @@
 import { MalformedError, reading } from '../../parquet/errors.js';
-import { type ByteSource, PageType } from '../../parquet/format.js';
+import { type ByteSource, Codec, PageType } from '../../parquet/format.js';
 import { type FileView, readerOf } from '../file-view.js';
 import { ChunkBytes } from './chunk-bytes.js';
 import { ChunkCheck, type ChunkRules } from './chunk-check.js';
-import { chunksOf, type StoredChunk, type StoredColumn, type StoredGroup, type StoredList } from './footer.js';
+import { chunkAt, type StoredColumn, type StoredGroup, type StoredList } from './footer.js';
 import type { Bench } from './kernels.js';
 import type { StringForm } from './large-dictionary.js';
 import { type Entries, entriesOfRows, PageDecoder } from './pages.js';
+import { borrowZstdSpace } from './zstd.js';
 
 /** Where a page begins, and how much of its chunk lies before it. */
 export interface Bookmark {
@@ -31,7 +32,7 @@ export class ColumnReader {
   /** For the stretch that follows. */
   readonly bookmarks: Bookmark[] = [];
   private readonly source: ByteSource;
-  private readonly chunks: StoredChunk[];
+  private readonly zstdSpace: number;
 
   /** With `rules`, which only a group's first stretch may have, each chunk is checked to its end. */
   constructor(
@@ -40,13 +41,13 @@ export class ColumnReader {
     private readonly rules?: ChunkRules,
   ) {
     this.source = readerOf(stretch.view);
-    this.chunks = chunksOf(stretch.group);
+    this.zstdSpace = stretch.group.codecs.includes(String(Codec.ZSTD)) ? borrowZstdSpace(bench) : 0;
   }
 
   countEntries(column: StoredColumn): number {
     const { group, firstRow, endRow } = this.stretch;
     if (column.highest < 16) return endRow - firstRow;
-    if (endRow - firstRow === group.rows) return this.chunks[column.position].entries;
+    if (endRow - firstRow === group.rows) return chunkAt(group, column.position).entries;
     let entries = 0;
     this.read(column, undefined, ({ count }) => (entries += count));
     return entries;
@@ -62,8 +63,8 @@ export class ColumnReader {
   private readPages(column: StoredColumn, form: StringForm | undefined, visit: (entries: Entries) => void): void {
     const { bench, rules } = this;
     const { group, firstRow, endRow, bookmarks, scratchDir } = this.stretch;
-    const chunk = this.chunks[column.position];
-    const file = new ChunkBytes(bench, this.source, chunk);
+    const chunk = chunkAt(group, column.position);
+    const file = new ChunkBytes(bench, this.source, chunk, this.zstdSpace);
     const decoder = new PageDecoder(bench, file, column, form);
     const check = rules && form && new ChunkCheck(bench, column, chunk, rules);
     const first = file.outlineAt(chunk.start);

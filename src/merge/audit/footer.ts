@@ -6,6 +6,7 @@ import { CompactReader, type Fields, fieldsIn, numberIn } from './thrift.js';
 
 /** Steps of a path that only spell out a list or a map. */
 const SCAFFOLDING = new Set(['list', 'element', 'key_value', 'value']);
+const CHUNK_NUMBERS = 11;
 const UNSIGNED_TYPES = [11, 12, 13, 14];
 
 export interface StoredColumn {
@@ -32,11 +33,10 @@ export interface StoredGroup {
   data: ByteRange;
   columnIndexes: ByteRange;
   offsetIndexes: ByteRange;
-  /** No fewer than its spans. */
-  spanSlots: number;
   codecs: string;
-  /** Its part of the footer, which takes far less memory than the objects that it stands for. */
-  description: Uint8Array;
+  /** See `chunkAt`. */
+  chunks: Float64Array;
+  bounds?: StoredChunk['bounds'][];
 }
 
 export interface StoredFile {
@@ -52,13 +52,16 @@ export interface StoredChunk {
   entries: number;
   uncompressedBytes: number;
   firstDataPage: number;
-  statistics?: Fields;
-  columnIndex?: ByteRange;
-  offsetIndex?: ByteRange;
+  /** From its statistics. */
+  nulls: number;
+  bounds?: [lowest: unknown, highest: unknown];
+  /** Empty if there is none. */
+  columnIndex: ByteRange;
+  offsetIndex: ByteRange;
 }
 
-function rangeIn(fields: Fields, offsetField: number): ByteRange | undefined {
-  if (!fields[offsetField] || !fields[offsetField + 1]) return undefined;
+function rangeIn(fields: Fields, offsetField: number): ByteRange {
+  if (!fields[offsetField] || !fields[offsetField + 1]) return [0, 0];
   const start = numberIn(fields, offsetField);
   return [start, start + numberIn(fields, offsetField + 1)];
 }
@@ -69,26 +72,77 @@ function chunksIn(group: Fields): StoredChunk[] {
     const chunk = fieldsIn(columns, position);
     const details = fieldsIn(chunk, 3);
     const start = numberIn(details, details[11] ? 11 : 9);
+    const statistics = details[12] === undefined ? [] : fieldsIn(details, 12);
     return {
       start,
       end: start + numberIn(details, 7),
       codec: numberIn(details, 4),
       entries: numberIn(details, 5),
       uncompressedBytes: numberIn(details, 6),
-      firstDataPage: details[9] as number,
-      statistics: details[12] === undefined ? undefined : fieldsIn(details, 12),
+      firstDataPage: Number(details[9]),
+      nulls: Number(statistics[3]),
+      bounds: statistics[5] ? [statistics[6], statistics[5]] : undefined,
       offsetIndex: rangeIn(chunk, 4),
       columnIndex: rangeIn(chunk, 6),
     };
   });
 }
 
-export function chunksOf({ description }: StoredGroup): StoredChunk[] {
-  return chunksIn(new CompactReader(description).struct());
+/** A large file has too many chunks for an object each. A number that is absent is NaN. */
+function packChunks(chunks: StoredChunk[]): Float64Array {
+  const numbers = new Float64Array(chunks.length * CHUNK_NUMBERS);
+  chunks.forEach((chunk, position) => {
+    const { start, end, codec, entries, uncompressedBytes, firstDataPage, nulls, columnIndex, offsetIndex } = chunk;
+    const all = [
+      start,
+      end,
+      codec,
+      entries,
+      uncompressedBytes,
+      firstDataPage,
+      nulls,
+      columnIndex[0],
+      columnIndex[1],
+      offsetIndex[0],
+      offsetIndex[1],
+    ];
+    numbers.set(all, position * CHUNK_NUMBERS);
+  });
+  return numbers;
 }
 
-function spanning(ranges: (ByteRange | undefined)[]): ByteRange {
-  const present = ranges.filter((range) => range !== undefined);
+export function chunkAt({ chunks, bounds }: StoredGroup, position: number): StoredChunk {
+  const at = position * CHUNK_NUMBERS;
+  return {
+    start: chunks[at],
+    end: chunks[at + 1],
+    codec: chunks[at + 2],
+    entries: chunks[at + 3],
+    uncompressedBytes: chunks[at + 4],
+    firstDataPage: chunks[at + 5],
+    nulls: chunks[at + 6],
+    columnIndex: [chunks[at + 7], chunks[at + 8]],
+    offsetIndex: [chunks[at + 9], chunks[at + 10]],
+    bounds: bounds?.[position],
+  };
+}
+
+function groupOf(group: Fields, keepsBounds: boolean): StoredGroup {
+  const chunks = chunksIn(group);
+  return {
+    rows: numberIn(group, 3),
+    ordinal: group[7],
+    data: spanning(chunks.map(({ start, end }) => [start, end])),
+    columnIndexes: spanning(chunks.map((chunk) => chunk.columnIndex)),
+    offsetIndexes: spanning(chunks.map((chunk) => chunk.offsetIndex)),
+    codecs: chunks.map((chunk) => chunk.codec).join(''),
+    chunks: packChunks(chunks),
+    bounds: keepsBounds ? chunks.map((chunk) => chunk.bounds) : undefined,
+  };
+}
+
+function spanning(ranges: ByteRange[]): ByteRange {
+  const present = ranges.filter((range) => range[1] > 0);
   if (present.length === 0) return [0, 0];
   return [Math.min(...present.map((range) => range[0])), Math.max(...present.map((range) => range[1]))];
 }
@@ -135,23 +189,8 @@ export function leadOf(list: StoredList): StoredColumn {
 }
 
 /** The schema must have been found to be one of Tempo's. */
-export function readStoredFile(footer: Uint8Array): StoredFile {
-  const fields = new CompactReader(footer).struct(0, 4, (_, description) => new Uint8Array(description));
+export function readStoredFile(footer: Uint8Array, keepsBounds: boolean): StoredFile {
+  const fields = new CompactReader(footer).struct(0, 4, (group) => groupOf(group, keepsBounds));
   const schema = readSchema(fieldsIn(fields, 2));
-  const spanIds = leadOf(listNamed(schema, 'rs.ss.Spans')!);
-  const groups = (fieldsIn(fields, 4) as Uint8Array[]).map((description): StoredGroup => {
-    const group = new CompactReader(description).struct();
-    const chunks = chunksIn(group);
-    return {
-      rows: numberIn(group, 3),
-      ordinal: group[7],
-      data: spanning(chunks.map(({ start, end }) => [start, end])),
-      columnIndexes: spanning(chunks.map((chunk) => chunk.columnIndex)),
-      offsetIndexes: spanning(chunks.map((chunk) => chunk.offsetIndex)),
-      spanSlots: chunks[spanIds.position].entries,
-      codecs: chunks.map((chunk) => chunk.codec).join(''),
-      description,
-    };
-  });
-  return { schema, groups: groups.filter((group) => group.rows > 0) };
+  return { schema, groups: (fieldsIn(fields, 4) as StoredGroup[]).filter((group) => group.rows > 0) };
 }

@@ -1,10 +1,10 @@
 // Says what a merge must make of its inputs' rows. These are the rules of docs/merge.md, written a second time.
 
 import { crc32 } from 'node:zlib';
-import { TRACE_ID_BYTES } from '../../block/trace-ids.js';
+import { formatTraceId, traceIdAt } from '../../block/trace-ids.js';
 import type { Arena } from '../../parquet/arena.js';
 import { MalformedError } from '../../parquet/errors.js';
-import { type Bench, benchIn, zeroed } from './kernels.js';
+import { type Bench, benchIn, wordsOf, zeroed } from './kernels.js';
 import { combinedDigest, type Ledger } from './ledger.js';
 
 /** Ids are 32 lower-case hex digits. */
@@ -37,13 +37,6 @@ interface Copy {
   row: number;
 }
 
-/** The next row of a ledger. */
-interface Head extends Copy {
-  /** The ledger's ids, as a character for each byte. */
-  ids: string;
-  id: string | undefined;
-}
-
 interface Outcome {
   digest: number;
   isCombined: boolean;
@@ -54,8 +47,8 @@ function spansOf({ ledger, row }: Copy): number {
   return ledger.firstSpans[row + 1] - ledger.firstSpans[row];
 }
 
-function hexOf(id: string): string {
-  return Buffer.from(id, 'latin1').toString('hex');
+function idOf({ ledger, row }: Copy): Uint8Array {
+  return traceIdAt(ledger.ids, row);
 }
 
 function untouched(copy: Copy): Outcome {
@@ -138,7 +131,7 @@ class TraceSpans {
  * Which spans go is taken from the merge, and then checked. The largest copy must stay whole, and no span may go that
  * would fit beside those that stay, even if each needed a resource and a scope of its own. Returns how many stay.
  */
-function applyLimit(spans: TraceSpans, copies: Copy[], dropped: Int32Array, limit: number, id: string): number {
+function applyLimit(spans: TraceSpans, copies: Copy[], dropped: Int32Array, limit: number): number {
   const copySizes = copies.map(({ ledger, row }) => ledger.sizes!.rows[row]);
   const largest = copySizes.indexOf(Math.max(...copySizes));
   const distinct = spans.keepDistinct(largest);
@@ -148,7 +141,8 @@ function applyLimit(spans: TraceSpans, copies: Copy[], dropped: Int32Array, limi
     if (copy !== largest) sizes.set(own!.spans.subarray(firstSpans[row], firstSpans[row + 1]), starts[copy]);
   });
 
-  const fault = (reason: string): MalformedError => new MalformedError(`trace ${hexOf(id)} ${reason}`);
+  const fault = (reason: string): MalformedError =>
+    new MalformedError(`trace ${formatTraceId(idOf(copies[0]))} ${reason}`);
   if (limit === 0) throw fault('was held to a size limit, though there is none');
   for (const span of dropped) {
     if (!isKept[span] || sizes[span] === 0) throw fault('lost a span that max_bytes_per_trace does not apply to');
@@ -160,7 +154,7 @@ function applyLimit(spans: TraceSpans, copies: Copy[], dropped: Int32Array, limi
   return distinct - dropped.length;
 }
 
-function combine(bench: Bench, request: ForecastRequest, id: string, copies: Copy[], counts: SpanCounts): Outcome {
+function combine(bench: Bench, request: ForecastRequest, copies: Copy[], counts: SpanCounts): Outcome {
   const [first] = copies;
   const spans = new TraceSpans(bench, copies);
   const fields = combineFields(copies);
@@ -168,8 +162,8 @@ function combine(bench: Bench, request: ForecastRequest, id: string, copies: Cop
   const addsNothing =
     kept === spansOf(first) &&
     (kept === 0 || fields.every((value, field) => value === first.ledger.fields[field][first.row]));
-  const dropped = addsNothing || request.claims.size === 0 ? undefined : request.claims.get(hexOf(id));
-  if (dropped) kept = applyLimit(spans, copies, dropped, request.maxBytesPerTrace, id);
+  const dropped = addsNothing || request.claims.size === 0 ? undefined : request.claims.get(formatTraceId(idOf(first)));
+  if (dropped) kept = applyLimit(spans, copies, dropped, request.maxBytesPerTrace);
   counts.droppedSpans += dropped?.length ?? 0;
   counts.duplicateSpans += spans.count - kept - (dropped?.length ?? 0);
   if (addsNothing) return untouched(first);
@@ -177,52 +171,43 @@ function combine(bench: Bench, request: ForecastRequest, id: string, copies: Cop
   return { digest, isCombined: true, spans: kept };
 }
 
-function moveOn(head: Head): void {
-  const at = ++head.row * TRACE_ID_BYTES;
-  head.id = at < head.ids.length ? head.ids.slice(at, at + TRACE_ID_BYTES) : undefined;
-}
-
-function headOf(ledger: Ledger): Head {
-  const { buffer, byteOffset, length } = ledger.ids;
-  const head: Head = { ledger, row: -1, ids: Buffer.from(buffer, byteOffset, length).toString('latin1'), id: '' };
-  moveOn(head);
-  return head;
-}
-
-/** Adds the copies of the trace with the smallest id to `copies`, and moves past them. Returns that id. */
-function takeCopies(heads: Head[], copies: Copy[]): string | undefined {
-  let smallest: string | undefined;
-  for (let input = 0; input < heads.length; input++) {
-    const { id } = heads[input];
-    if (id !== undefined && (smallest === undefined || id < smallest)) smallest = id;
-  }
-  for (let input = 0; smallest !== undefined && input < heads.length; input++) {
-    const head = heads[input];
-    if (head.id !== smallest) continue;
-    copies.push({ ledger: head.ledger, row: head.row });
-    moveOn(head);
-  }
-  return smallest;
+/** See the kernel. */
+function orderCopies(bench: Bench, ledgers: Ledger[]): Uint32Array {
+  const { arena, kernels } = bench;
+  const heads = ledgers.flatMap(({ ids }) => {
+    const start = arena.borrowCopy(ids);
+    return [start, start + ids.length];
+  });
+  const count = ledgers.reduce((sum, ledger) => sum + ledger.digests.length, 0);
+  const order = arena.borrow(count * 4);
+  kernels.orderCopies(arena.borrowCopy(Uint32Array.from(heads)), ledgers.length, order);
+  return wordsOf(bench, order, count).slice();
 }
 
 export function foretell(arena: Arena, request: ForecastRequest): Forecast {
   const { ledgers, shardCount, without } = request;
-  const [bench, heads] = [benchIn(arena), ledgers.map(headOf)];
+  const bench = benchIn(arena);
+  const [order, nextRows] = [orderCopies(bench, ledgers), ledgers.map(() => 0)];
   const spansIn = ledgers.reduce((sum, ledger) => sum + ledger.identities.length, 0);
   const counts = { spansIn, duplicateSpans: 0, droppedSpans: 0 };
   const forecast: Forecast = { counts, shards: [], digests: [], areCombined: [] };
-  for (;;) {
-    const copies: Copy[] = [];
-    const id = takeCopies(heads, copies);
-    if (id === undefined) return forecast;
-    if (copies.length > 1) arena.clear();
-    const outcome = copies.length === 1 ? untouched(copies[0]) : combine(bench, request, id, copies, counts);
-    if (without?.has(hexOf(id))) {
+  const copyAt = (at: number): Copy => ({ ledger: ledgers[order[at] >> 1], row: nextRows[order[at] >> 1]++ });
+  for (let at = 0, end = order.length; at < end;) {
+    const first = copyAt(at++);
+    let outcome = untouched(first);
+    if (at < end && order[at] & 1) {
+      const copies = [first];
+      while (at < end && order[at] & 1) copies.push(copyAt(at++));
+      arena.clear();
+      outcome = combine(bench, request, copies, counts);
+    }
+    if (without?.has(formatTraceId(idOf(first)))) {
       counts.droppedSpans += outcome.spans;
       continue;
     }
-    forecast.shards.push(shardCount === 1 ? 0 : crc32(Buffer.from(id, 'latin1')) % shardCount);
+    forecast.shards.push(shardCount === 1 ? 0 : crc32(idOf(first)) % shardCount);
     forecast.digests.push(outcome.digest | 0);
     forecast.areCombined.push(outcome.isCombined);
   }
+  return forecast;
 }

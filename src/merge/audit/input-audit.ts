@@ -45,7 +45,7 @@ class LedgerReader {
     if (this.current || !this.hasMore) return;
     if (!this.stretches || this.stretches.isDone) {
       const group = this.file.groups[this.nextGroup++];
-      const mostRows = Math.ceil(group.rows / Math.ceil(ledgerBytesOf(group) / this.mostBytes));
+      const mostRows = Math.ceil(group.rows / Math.ceil(ledgerBytesOf(this.file.schema, group) / this.mostBytes));
       this.stretches = new Stretches(this.job, this.file, group, mostRows);
     }
     const read = this.stretches.next(async (stretch) => ({ ...(await this.job.run('readLedger', stretch)), stretch }));

@@ -19,6 +19,9 @@ export interface AuditKernels {
   outputReached: { value: Address };
   pendingLength: { value: number };
   pendingDistance: { value: number };
+  resetFrameCache(space: Address, end: Address): void;
+  /** False unless the frames are sound, and fill the target exactly. */
+  unzstd(space: Address, at: Address, end: Address, target: Address, ceiling: Address): Flag;
 
   unpackLevels(at: Address, end: Address, width: number, target: Address, count: number): Flag;
   /** Turns definition levels into `Level`s. Returns the number of values, and leaves that of rows in `rowsJoined`. */
@@ -51,15 +54,17 @@ export interface AuditKernels {
   /** The upper bound may be cut short. Each bound is an address and a length. */
   areWithin(strings: Address, indexes: Address, count: number, ...bounds: number[]): Flag;
 
-  /** These four return how many slots the entries belong to, or -1 if they do not fit them. */
-  addValues(levels: Address, count: number, highest: Level, values: Address, key: bigint, ...slots: Slots): number;
+  /** The term of each value as the first of a list. */
+  firstTerms(values: Address, count: number, key: bigint, target: Address): void;
+  /** These three return how many slots the entries belong to, or -1 if they do not fit them. */
   addSums(levels: Address, count: number, highest: Level, sums: Address, key: bigint, ...slots: Slots): number;
-  addIndexed(
+  addValues(
     levels: Address,
     count: number,
     highest: Level,
     values: Address,
     indexes: Address,
+    firstTerms: Address,
     key: bigint,
     ...slots: Slots
   ): number;
@@ -90,6 +95,8 @@ export interface AuditKernels {
     identities: Address,
     digests: Address,
   ): number;
+  /** Writes for each row of some inputs, in order of id and input: twice its input, plus one if its id is the last one's. */
+  orderCopies(heads: Address, inputs: number, target: Address): void;
   /** Marks and counts the spans of one copy that repeat none of an earlier call. `table` starts as zeros. */
   markDistinct(identities: Address, first: number, end: number, table: Address, mask: number, marks: Address): number;
   /** With `marks` 0, of all. */

@@ -5,7 +5,7 @@ import type { Arena } from '../../parquet/arena.js';
 import { MalformedError } from '../../parquet/errors.js';
 import { PhysicalType } from '../../parquet/format.js';
 import { type Bookmark, ColumnReader, type Stretch } from './column-reader.js';
-import { leadOf, listNamed, type StoredGroup, type StoredList } from './footer.js';
+import { chunkAt, leadOf, listNamed, type StoredGroup, type StoredList } from './footer.js';
 import { type Bench, benchIn, keyOf, wordsOf, zeroed } from './kernels.js';
 import { DigestedRows, RESOURCES, ROWS, SCOPES, type SpanList, SPANS, TRACE_FIELDS } from './rows.js';
 
@@ -25,8 +25,8 @@ export interface Ledger extends SpanList {
   sizes?: Sizes;
 }
 
-export function ledgerBytesOf({ rows, spanSlots }: StoredGroup): number {
-  return 60 * rows + 12 * spanSlots;
+export function ledgerBytesOf(schema: StoredList, group: StoredGroup): number {
+  return 60 * group.rows + 12 * chunkAt(group, leadOf(listNamed(schema, SPANS)!).position).entries;
 }
 
 /** A copy that shares no memory, and so is cheap to send to another thread. */

@@ -5,7 +5,7 @@ import { Codec, Encoding, PageType, PhysicalType } from '../../parquet/format.js
 import type { Address } from '../../parquet/kernels.js';
 import { type ChunkBytes, damagedPage, type PageOutline } from './chunk-bytes.js';
 import type { ByteRange, StoredColumn } from './footer.js';
-import { type Bench, zeroed } from './kernels.js';
+import { type Bench, keyOf, zeroed } from './kernels.js';
 import { type StringForm, summarizeLargeDictionary } from './large-dictionary.js';
 import { numberIn } from './thrift.js';
 
@@ -17,6 +17,8 @@ export interface Values {
   indexes: Address;
   /** The strings that the numbers stand for. Zero for other types, and for a dictionary too large to hold. */
   strings: Address;
+  /** With indexes: what each number adds to a digest as the first of a list, so that it is worked out once. */
+  terms: Address;
 }
 
 export interface Entries extends Values {
@@ -30,7 +32,7 @@ export interface DataPage extends Entries {
   usesDictionary: boolean;
 }
 
-const NO_VALUES: Values = { numbers: 0, indexes: 0, strings: 0 };
+const NO_VALUES: Values = { numbers: 0, indexes: 0, strings: 0, terms: 0 };
 
 export class PageDecoder {
   private dictionary = NO_VALUES;
@@ -54,6 +56,7 @@ export class PageDecoder {
     } else {
       this.dictionary = this.plain(page, file.body(page), page.entries);
     }
+    this.dictionary.terms = this.termsOf(this.dictionary.numbers, page.entries);
   }
 
   decode(page: PageOutline): DataPage {
@@ -78,8 +81,18 @@ export class PageDecoder {
       values = usesDictionary
         ? this.indexed(page, valueBytes, valueCount)
         : this.direct(page, encoding, valueBytes, valueCount);
-    const { numbers, indexes, strings } = values;
-    return { levels, count, numbers, indexes, strings, rows: kernels.rowsJoined.value, valueCount, usesDictionary };
+    const { numbers, indexes, strings, terms } = values;
+    return {
+      levels,
+      count,
+      numbers,
+      indexes,
+      strings,
+      terms,
+      rows: kernels.rowsJoined.value,
+      valueCount,
+      usesDictionary,
+    };
   }
 
   /** Each kind of levels that the column has comes after its length. */
@@ -120,7 +133,12 @@ export class PageDecoder {
     const indexes = arena.borrow(count * 4);
     if (at === end || !kernels.unpackIndexes(at + 1, end, arena.bytes[at], indexes, count, this.dictionarySize))
       throw damagedPage(page, 'has damaged dictionary indexes');
-    return { numbers: this.dictionary.numbers, indexes, strings: this.dictionary.strings };
+    return {
+      numbers: this.dictionary.numbers,
+      indexes,
+      strings: this.dictionary.strings,
+      terms: this.dictionary.terms,
+    };
   }
 
   private direct(page: PageOutline, encoding: number, bytes: ByteRange, count: number): Values {
@@ -130,7 +148,7 @@ export class PageDecoder {
     if (encoding === Encoding.RLE && type === PhysicalType.BOOLEAN) {
       const indexes = arena.borrow(count * 4);
       if (!kernels.unpackIndexes(at + 4, end, 1, indexes, count, 2)) throw damagedPage(page);
-      return { numbers: arena.borrowCopy(BOOLEANS), indexes, strings: 0 };
+      return this.booleans(indexes);
     }
     const numbers = arena.borrow(count * 8);
     if (encoding === Encoding.DELTA_LENGTH_BYTE_ARRAY && type === PhysicalType.BYTE_ARRAY) {
@@ -141,7 +159,7 @@ export class PageDecoder {
     if (encoding !== Encoding.DELTA_BINARY_PACKED || (type !== PhysicalType.INT32 && type !== PhysicalType.INT64))
       throw new MalformedError(`encoding ${encoding} is not supported for its type`);
     if (!kernels.sumDeltas(at, end, type === PhysicalType.INT32 ? 32 : 64, numbers, count)) throw damagedPage(page);
-    return { numbers, indexes: 0, strings: 0 };
+    return { numbers, indexes: 0, strings: 0, terms: 0 };
   }
 
   private plain(page: PageOutline, [at, end]: ByteRange, count: number): Values {
@@ -156,13 +174,24 @@ export class PageDecoder {
       if (page.type === PageType.DICTIONARY || (end - at) * 8 < count) throw damagedPage(page);
       const indexes = arena.borrow(count * 4);
       kernels.unpackRun(at, 1, indexes, count);
-      return { numbers: arena.borrowCopy(BOOLEANS), indexes, strings: 0 };
+      return this.booleans(indexes);
     }
     if (end - at !== count * (type === PhysicalType.INT32 ? 4 : 8)) throw damagedPage(page);
-    if (type !== PhysicalType.INT32) return { numbers: at, indexes: 0, strings: 0 };
+    if (type !== PhysicalType.INT32) return { numbers: at, indexes: 0, strings: 0, terms: 0 };
     const numbers = arena.borrow(count * 8);
     kernels.widen(at, count, numbers);
-    return { numbers, indexes: 0, strings: 0 };
+    return { numbers, indexes: 0, strings: 0, terms: 0 };
+  }
+
+  private booleans(indexes: Address): Values {
+    const numbers = this.bench.arena.borrowCopy(BOOLEANS);
+    return { numbers, indexes, strings: 0, terms: this.termsOf(numbers, BOOLEANS.length) };
+  }
+
+  private termsOf(numbers: Address, count: number): Address {
+    const terms = this.bench.arena.borrow(count * 4);
+    this.bench.kernels.firstTerms(numbers, count, keyOf(this.bench, this.column.name), terms);
+    return terms;
   }
 
   private summarized(strings: Address, count: number): Values {
@@ -170,7 +199,7 @@ export class PageDecoder {
     const numbers = arena.borrow(count * 8);
     if (this.form === 'lengths') kernels.measureStrings(strings, count, numbers);
     else kernels.hashStrings(strings, count, numbers);
-    return { numbers, indexes: 0, strings };
+    return { numbers, indexes: 0, strings, terms: 0 };
   }
 }
 
@@ -192,5 +221,6 @@ export function entriesOfRows(
     numbers: page.numbers && page.numbers + skippedBytes,
     indexes: page.indexes && page.indexes + skipped * 4,
     strings: page.strings && page.strings + skippedBytes,
+    terms: page.terms,
   };
 }

@@ -182,8 +182,18 @@ export class DigestedRows {
     const sums = elements.sums + slot * 4;
     const slots = elements.slots - slot;
     const outer = elements.list.highest;
-    return indexes
-      ? kernels.addIndexed(levels, count, column.highest, numbers, indexes, key, slotLevels, sums, slots, outer)
-      : kernels.addValues(levels, count, column.highest, numbers, key, slotLevels, sums, slots, outer);
+    return kernels.addValues(
+      levels,
+      count,
+      column.highest,
+      numbers,
+      indexes,
+      entries.terms,
+      key,
+      slotLevels,
+      sums,
+      slots,
+      outer,
+    );
   }
 }

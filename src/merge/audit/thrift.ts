@@ -10,10 +10,16 @@ const MAX_DEPTH = 16;
 export class CompactReader {
   at = 0;
 
-  constructor(private readonly bytes: Uint8Array) {}
+  private readonly buffer: ArrayBufferLike;
+  private readonly offset: number;
+
+  constructor(private readonly bytes: Uint8Array) {
+    this.buffer = bytes.buffer;
+    this.offset = bytes.byteOffset;
+  }
 
   /** `convert` replaces each struct in the list that is field number `listField`, as soon as it has been read. */
-  struct(depth = 0, listField = -1, convert?: (element: Fields, bytes: Uint8Array) => unknown): Fields {
+  struct(depth = 0, listField = -1, convert?: (element: Fields) => unknown): Fields {
     const fields: Fields = [];
     for (let number = 0, header; (header = this.byte()) !== 0;) {
       number = header >> 4 ? number + (header >> 4) : this.signed();
@@ -37,13 +43,12 @@ export class CompactReader {
     throw unreadable();
   }
 
-  private list(depth: number, convert?: (element: Fields, bytes: Uint8Array) => unknown): unknown[] {
+  private list(depth: number, convert?: (element: Fields) => unknown): unknown[] {
     const header = this.byte();
     const elements: unknown[] = [];
     for (let left = header >> 4 === 15 ? this.unsigned() : header >> 4; left > 0; left--) {
-      const start = this.at;
       const element = this.value(header & 15, depth + 1);
-      elements.push(convert ? convert(element as Fields, this.bytes.subarray(start, this.at)) : element);
+      elements.push(convert ? convert(element as Fields) : element);
     }
     return elements;
   }
@@ -55,20 +60,23 @@ export class CompactReader {
 
   private take(length: number): Uint8Array {
     if (!(this.at + length <= this.bytes.length)) throw unreadable();
-    return this.bytes.subarray(this.at, (this.at += length));
+    return new Uint8Array(this.buffer, this.offset + (this.at += length) - length, length);
   }
 
   private unsigned(): number {
-    let number = 0;
-    for (let weight = 1; ; weight *= 128) {
-      const byte = this.byte();
+    const { bytes } = this;
+    for (let at = this.at, number = 0, weight = 1; at < bytes.length; weight *= 128) {
+      const byte = bytes[at++];
       number += (byte & 127) * weight;
-      if (byte < 128) return number;
+      if (byte >= 128) continue;
+      this.at = at;
+      return number;
     }
+    throw unreadable();
   }
 
   private signed(): number {
-    const number = this.unsigned();
+    const number = this.bytes[this.at] < 128 ? this.bytes[this.at++] : this.unsigned();
     return number % 2 === 0 ? number / 2 : -(number + 1) / 2;
   }
 }

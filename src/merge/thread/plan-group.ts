@@ -1,10 +1,11 @@
 import { Depth, type Layout } from '../../block/layout.js';
 import type { Arena } from '../../parquet/arena.js';
-import { type Pieces, PiecesBuilder } from '../../parquet/pieces.js';
+import { PieceList, type Pieces } from '../../parquet/pieces.js';
 import { type CombinedTraces, combineTraces, type RowDrop, type SizeLimit } from '../combine/combine.js';
 import type { GroupInput } from '../combine/copies.js';
 import type { DerivedColumns } from '../combine/derived.js';
 import type { RowPlan } from '../row-merger.js';
+import { withOtherRows } from './row-pieces.js';
 import { readShape, type Shape, type Slice } from './slices.js';
 
 export interface PlanRequest {
@@ -27,7 +28,7 @@ export interface GroupPlan {
 }
 
 /** Adds the pieces of one combined trace. */
-type AddTrace = (pieces: PiecesBuilder, depth: Depth, trace: number) => void;
+type AddTrace = (pieces: PieceList, depth: Depth, trace: number) => void;
 
 /** The copy that a unit of a trace belongs to. */
 function copyOfUnit({ copies }: CombinedTraces, depth: Depth, trace: number, unit: number): number {
@@ -64,25 +65,17 @@ function buildPieces(
   combinedRows: number[],
   addTrace?: AddTrace,
 ): Pieces {
-  const { rows, copyStarts, copyRanges, copyRows } = group.rowPlan;
-  const firstUnits = group.shapes.map((shape) => shape.firstUnits[depth]);
-  const pieces = new PiecesBuilder(depth, [...firstUnits.map((units) => units.at(-1)!), ...extraUnits]);
-  for (let row = 0, trace = 0; row < rows; row++) {
-    if (trace < combinedRows.length && row === combinedRows[trace]) {
-      addTrace!(pieces, depth, trace++);
-    } else {
-      const slice = copyRanges[copyStarts[row]];
-      const rowInSlice = copyRows[copyStarts[row]];
-      const first = firstUnits[slice][rowInSlice];
-      pieces.extend(slice, first, firstUnits[slice][rowInSlice + 1] - first, Depth.TRACE);
-    }
+  const pieces = Object.assign(new PieceList(), { rows: combinedRows, starts: [0] });
+  for (let trace = 0; trace < combinedRows.length; trace++) {
+    addTrace!(pieces, depth, trace);
+    pieces.starts.push(pieces.sources.length);
   }
-  return pieces.build();
+  return withOtherRows(group, depth, pieces, extraUnits);
 }
 
 function buildDerivedPieces(group: GroupInput, combinedRows: number[]): Pieces {
   return buildPieces(group, Depth.TRACE, [combinedRows.length], combinedRows, (pieces, _, trace) =>
-    pieces.extend(group.slices.length, trace, 1, Depth.TRACE),
+    pieces.add(group.slices.length, trace, 1, Depth.TRACE),
   );
 }
 

@@ -25,7 +25,8 @@ const TASKS = {
   spillDictionary: withLayout(spillColumnDictionary),
   planGroup: withLayout(planGroup),
   writeColumns: withLayout(writeColumns),
-  readStoredFile: (_: Arena, footer: Uint8Array) => readStoredFile(footer),
+  readStoredFile: (_: Arena, { footer, keepsBounds }: { footer: Uint8Array; keepsBounds: boolean }) =>
+    readStoredFile(footer, keepsBounds),
   readLedger,
   readSizes,
   foretell,
