@@ -4,13 +4,19 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { rewriteBlock, scanForTraces } from '../src/activities/redacting.js';
 import { copyExpired } from '../src/activities/restoring.js';
+import { reviveBlocks } from '../src/activities/reviving.js';
+import { barIfRedacted } from '../src/bucket/barred.js';
+import { readMarker } from '../src/bucket/block-record.js';
+import { CycleLead } from '../src/bucket/cycle-lead.js';
 import { decideJob } from '../src/bucket/decide.js';
 import { discardJob } from '../src/bucket/discard.js';
+import { ensureIdentity } from '../src/bucket/identity.js';
 import { Lease } from '../src/bucket/owner.js';
 import { pollTenant } from '../src/bucket/poll.js';
 import { beginPurge, endPurge } from '../src/bucket/purge.js';
 import { quarantine } from '../src/bucket/quarantine.js';
 import { writeRedaction } from '../src/bucket/redactions.js';
+import { refreshTenant } from '../src/bucket/refresh.js';
 import { readStoreClock } from '../src/bucket/store-clock.js';
 import { setSwitch } from '../src/bucket/switches.js';
 import type { BucketJob } from '../src/bucket/types.js';
@@ -23,9 +29,9 @@ import { namedRecord, namedTrace, RECORD_TIME } from '../test/support/records.js
 
 const [name] = process.argv.slice(2);
 const folder = join('test/fixtures/recorded-buckets', name ?? '');
-if (!name || existsSync(folder)) throw new Error('Give a new name, as in: npm run record-bucket -- v2');
+if (!name || existsSync(folder)) throw new Error('Give a new name, as in: npm run record-bucket -- v3');
 
-const tenant = 'shop';
+let tenant = 'shop';
 const rig = new BuilderRig();
 const { store, topic } = rig;
 const [bucket, merger] = [rig.bucket(), localMerger()];
@@ -65,13 +71,13 @@ async function restoration(id: string, block: string): Promise<BucketJob> {
   return { id, tenant, kind: 'restore', inputs: [block], outputs: [copy.meta], clearOf: copy.clearOf };
 }
 
-async function redact(id: string, input: string, span: string) {
+async function redact(id: string, input: string, span: string, { closes = true } = {}) {
   const request = { tenant, id };
   await writeRedaction(store, request, { traceIDs: [traceOf(span)] });
   const ids = { input, output: randomUUID() };
   const { outputs } = (await rewriteBlock(bucket, merger, request, ids, new AbortController().signal))!;
-  await runJob(bucket, { id, tenant, kind: 'redact', inputs: [input], outputs });
-  await scanForTraces(bucket, merger, request, []);
+  await runJob(bucket, { id, tenant, kind: 'redact', inputs: [input], outputs, redaction: id });
+  if (closes) await scanForTraces(bucket, merger, request, []);
 }
 
 async function recordJobs() {
@@ -90,6 +96,59 @@ async function recordJobs() {
   await untilCrash(runJob(dyingAt(secondMarker), await compaction('half-done', merged)));
   await untilCrash(discardJob(dyingAt(call('delete', '')), await compaction('aborted', [kept])));
   await quarantine(store, { tenantID: tenant, blockID: kept }, 'operator', 'under study');
+}
+
+const keysOf = (block: string) => store.keys(`${tenant}/${block}/`);
+const keeping = (retention: string) => rig.bucket(store, { 'backend_worker.compaction.block_retention': retention });
+
+async function mergeAndLose(id: string, inputs: string[]) {
+  const job = await compaction(id, inputs);
+  await runJob(bucket, job);
+  await store.delete(keysOf(job.outputs[0].blockID));
+  return job.outputs[0].blockID;
+}
+
+function revive(block: string, worker = keeping('900000h')) {
+  const job = { kind: 'revive' as const, tenant, blocks: [block], reason: '' };
+  return reviveBlocks(worker, { merger, mergeSlots: (work) => work() }, job);
+}
+
+/** What the guards against damage and wrong settings leave, in a tenant of its own. */
+async function recordGuards() {
+  tenant = 'guarded';
+  const one = (name: string) => build(`${tenant}/${name}`);
+  await revive(await mergeAndLose('lost', [await one('back-1'), await one('back-2')]));
+
+  const parts = [await one('part-left'), await one('part-gone')];
+  const partial = await mergeAndLose('partly-lost', parts);
+  await store.delete(keysOf(parts[1]));
+  await revive(partial);
+
+  const expired = await one('not-due');
+  await runJob(bucket, { id: 'wrong-expiry', tenant, kind: 'expire', inputs: [expired], outputs: [] });
+  await revive(expired);
+
+  const redacted = await build(`${tenant}/secret`);
+  const backup = keysOf(redacted).map((key) => [key, store.objects.get(key)!.bytes] as const);
+  await redact('unfinished', redacted, `${tenant}/secret`, { closes: false });
+  await barIfRedacted(store, (await readMarker(store, { tenantID: tenant, blockID: redacted }))!);
+  await store.delete(keysOf(redacted));
+  for (const [key, bytes] of backup) await store.put(key, bytes);
+
+  await store.delete([`${tenant}/${await one('orphan')}/meta.json`]);
+  rig.now += 2 * HOUR;
+  for (const retention of ['2000000h', '900000h']) await refreshTenant(keeping(retention), tenant);
+
+  const lost = await mergeAndLose('lost-again', [await one('half-back')]);
+  tenant = 'shop';
+  return lost;
+}
+
+/** It comes last, since any poll would finish it. */
+async function recordHalfRevival(lost: string) {
+  tenant = 'guarded';
+  await untilCrash(revive(lost, dyingAt(call('putIfAbsent', 'meta.compacted.json'))));
+  tenant = 'shop';
 }
 
 /** Leaves a committed range, an abandoned one, and an open one that was replacing a block of Tempo's builder. */
@@ -117,11 +176,17 @@ async function recordRootFiles() {
   const temporal = { namespaceID: 'first', namespace: 'default', address: 'temporal:7233', localServer: false };
   const owner = { ...temporal, host: 'worker-0', pid: 1, reports: { cycle: 'cycle', rank: 0 } };
   await new Lease(store, 'recorded', () => true).claim(owner);
+  await ensureIdentity(store);
+  await new CycleLead(store, { id: 'recorded', host: 'worker-0', pid: 1 }, { once: false }).renew(
+    keeping('900000h').settings,
+  );
   await readStoreClock(dyingAt(call('delete', 'tamp-probe-')).store).catch(() => undefined);
 }
 
+const lostOutput = await recordGuards();
 await recordJobs();
 await recordRanges();
+await recordHalfRevival(lostOutput);
 await recordRootFiles();
 for (const [key, { bytes }] of store.objects) {
   mkdirSync(dirname(join(folder, key)), { recursive: true });
