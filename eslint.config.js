@@ -21,6 +21,18 @@ const LAYERS = [
 const KNOWS_TEMPORAL = ['cli', 'workers', 'workflows', 'activities'];
 const WORKFLOW_PACKAGES = '@temporalio/(workflow|common)';
 
+/** The files that write to the terminal, each through src/support/printable.ts. */
+const EXITS = ['src/support/logger.ts', 'src/cli/output.ts', 'src/cli/progress-bar.ts'];
+const DIRECT_WRITES = [
+  "MemberExpression[object.name='console']",
+  "MemberExpression[object.object.name='process'][object.property.name=/^std(out|err)$/][property.name!=/^(isTTY|columns|on)$/]",
+  "VariableDeclarator[init.name='process'] Property[key.name=/^std(out|err)$/]",
+].map((selector) => ({ selector, message: 'Use the logger or src/cli/output.ts, which escape control characters.' }));
+const NEWLINES = ['Literal[value=/\\n/]', 'TemplateElement[value.cooked=/\\n/]'].map((node) => ({
+  selector: `${node}:not(CallExpression[callee.property.name=/^(addHelpText|split)$/] > .arguments, CallExpression[callee.property.name='addHelpText'] > .arguments *)`,
+  message: 'A newline within a string is printed as an escape. Make lines with an array.',
+}));
+
 function forbiddenImports(layer, position) {
   const patterns = LAYERS.slice(0, position).map((above) => ({
     regex: `^(\\.\\./)+${above}/`,
@@ -57,6 +69,12 @@ export default tseslint.config(
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/no-misused-promises': 'error',
     },
+  },
+  { files: ['src/**/*.ts'], ignores: EXITS, rules: { 'no-restricted-syntax': ['error', ...DIRECT_WRITES] } },
+  {
+    files: ['src/cli/**/*.ts'],
+    ignores: EXITS,
+    rules: { 'no-restricted-syntax': ['error', ...DIRECT_WRITES, ...NEWLINES] },
   },
   LAYERS.map((layer, position) => ({
     files: [`src/${layer}/**/*.ts`],

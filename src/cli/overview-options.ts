@@ -19,8 +19,3 @@ export async function openOverview(options: OverviewOptions, tempoFlags: TempoFl
   const cycle = visitCycle(settings, options.dataDir);
   return createOverview(store, { current: () => settings }, () => cycle);
 }
-
-/** Text from the bucket must not steer the terminal. */
-export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, '\uFFFD');
-}

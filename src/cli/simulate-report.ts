@@ -1,7 +1,7 @@
 import { formatDuration } from '../config/units.js';
 import type { Outcome } from '../planning/simulation/simulate.js';
 import type { Workload } from '../planning/simulation/workload.js';
-import { countOf, formatBytes, formatCount, formatTable } from './output.js';
+import { countOf, formatBytes, formatCount, formatTable, type Lines } from './output.js';
 
 const BARS = '▁▂▃▄▅▆▇█';
 const SAMPLES_PER_BAR = 2;
@@ -17,7 +17,7 @@ const ROWS: Record<string, (outcome: Outcome) => string> = {
   'Workers needed': ({ workersNeeded }) => formatCount(workersNeeded),
 };
 
-export function formatSimulation(workload: Workload, outcomes: Outcome[], threadsPerWorker: number): string {
+export function formatSimulation(workload: Workload, outcomes: Outcome[], threadsPerWorker: number): Lines {
   const names = outcomes.map(({ strategy }) => strategy);
   const rows = Object.entries(ROWS).map(([label, cell]) => [label, ...outcomes.map(cell)]);
   const highest = Math.max(1, ...outcomes.map(peakOf));
@@ -29,7 +29,7 @@ export function formatSimulation(workload: Workload, outcomes: Outcome[], thread
     formatTable(['', ...names], rows, names),
     `Backlog over ${formatDuration(workload.durationMs)}, from 0 to ${countOf(highest, 'block')}:`,
     ...charts,
-  ].join('\n');
+  ];
 }
 
 function describe({ ingest, tenants, durationMs }: Workload): string {
