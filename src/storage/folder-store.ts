@@ -35,7 +35,7 @@ export class FolderStore implements ObjectStore {
     this.root = new FolderRoot(this.url);
   }
 
-  async get(key: string, maxBytes = Infinity): Promise<StoredObject | undefined> {
+  async get(key: string, maxBytes: number): Promise<StoredObject | undefined> {
     const file = await this.root.open(key);
     if (!file) return undefined;
     try {

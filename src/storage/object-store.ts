@@ -59,7 +59,7 @@ export interface ObjectStore {
   readonly url: string;
 
   /** Throws `ObjectTooLargeError` rather than hold more than `maxBytes` of the object. */
-  get(key: string, maxBytes?: number): Promise<StoredObject | undefined>;
+  get(key: string, maxBytes: number): Promise<StoredObject | undefined>;
   head(key: string): Promise<ObjectInfo | undefined>;
   /** Fills all of `target` from `offset` on. Throws `ObjectNotFoundError` or `ObjectTooShortError`. */
   readInto(key: string, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<void>;

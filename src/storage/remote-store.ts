@@ -53,7 +53,7 @@ export abstract class RemoteStore<BackendRequests extends Requests> {
   protected abstract sendDelete(key: string, attempt: Attempt): Promise<unknown>;
   protected abstract pages(prefix: string, by: ListBy): AsyncIterable<ListingPage>;
 
-  get(key: string, maxBytes = Infinity): Promise<StoredObject | undefined> {
+  get(key: string, maxBytes: number): Promise<StoredObject | undefined> {
     return this.unlessAbsent(
       this.requests.run('GET', key, async (attempt) => {
         const reply = await this.sendGet(key, attempt);

@@ -43,11 +43,11 @@ for (const { name, open, expiresUploads } of backends) {
     beforeEach(async () => void (store = await open!()));
 
     const put = (key: string, text = key) => store.put(key, Buffer.from(text));
-    const read = async (key: string) => Buffer.from((await store.get(key))!.bytes).toString();
+    const read = async (key: string) => Buffer.from((await store.get(key, Infinity))!.bytes).toString();
     const keys = async (prefix: string) => (await listAll(store, prefix)).map(({ key }) => key).sort();
 
     test('a missing key is absent', async () => {
-      expect(await store.get('t/none')).toBeUndefined();
+      expect(await store.get('t/none', Infinity)).toBeUndefined();
       expect(await store.head('t/none')).toBeUndefined();
       await expect(store.readInto('t/none', 0, new Uint8Array(1))).rejects.toThrow(ObjectNotFoundError);
       await store.delete(['t/none']);
@@ -59,11 +59,11 @@ for (const { name, open, expiresUploads } of backends) {
       const version = await put('t/key', 'other');
       expect(version).not.toBe(first);
       expect(await read('t/key')).toBe('other');
-      expect(await store.get('t/key')).toMatchObject({ version });
+      expect(await store.get('t/key', Infinity)).toMatchObject({ version });
       expect(await store.head('t/key')).toMatchObject({ key: 't/key', size: 5, version });
       const [listed] = await listAll(store, 't/');
       expect(listed).toMatchObject({ key: 't/key', size: 5, version });
-      expect(Math.abs(listed.modifiedAt - (await store.get('t/key'))!.modifiedAt)).toBeLessThan(1000);
+      expect(Math.abs(listed.modifiedAt - (await store.get('t/key', Infinity))!.modifiedAt)).toBeLessThan(1000);
     });
 
     test('an object is read up to a limit, and refused beyond it', async () => {
@@ -122,7 +122,7 @@ for (const { name, open, expiresUploads } of backends) {
       expect(await keys('')).toEqual([]);
       await upload.finish();
       await upload.abort();
-      expect(content.equals((await store.get('t/b/data'))!.bytes)).toBe(true);
+      expect(content.equals((await store.get('t/b/data', Infinity))!.bytes)).toBe(true);
     });
 
     test('an aborted upload leaves nothing, and cannot go on', async () => {

@@ -26,7 +26,7 @@ export async function useEveryCall(store: ObjectStore) {
   await store.put('t/small', Buffer.from('small'));
   await store.putIfAbsent('t/once', Buffer.from('first'));
   expect(await store.putIfAbsent('t/once', Buffer.from('second'))).toBe(false);
-  expect((await store.get('t/once'))?.bytes.toString()).toBe('first');
+  expect((await store.get('t/once', Infinity))?.bytes.toString()).toBe('first');
   const range = Buffer.alloc(MIB);
   await store.readInto('t/b/data', 123, range);
   expect(range.equals(content.subarray(123, 123 + MIB))).toBe(true);

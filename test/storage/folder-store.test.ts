@@ -86,7 +86,7 @@ test.each([
     await expect(store.putIfAbsent('t/other', Buffer.from('new'))).rejects.toThrow(StoreFullError);
     await expect(upload(store, 't/b/data', Buffer.from('new'))).rejects.toThrow(`${root} is out of space`);
     expect((await readdir(root, { recursive: true })).sort()).toEqual(['t', join('t', 'key')]);
-    expect((await store.get('t/key'))?.bytes.toString()).toBe('old');
+    expect((await store.get('t/key', Infinity))?.bytes.toString()).toBe('old');
   },
 );
 

@@ -86,7 +86,7 @@ describe.skipIf(!gcs)('GCS', () => {
       'bytes 262144-524287/*',
       'bytes 524288-614399/614400',
     ]);
-    expect(content.equals((await direct.get('t/key'))!.bytes)).toBe(true);
+    expect(content.equals((await direct.get('t/key', Infinity))!.bytes)).toBe(true);
   });
 
   test('an upload fails if the store ends up with other bytes', async () => {
@@ -111,7 +111,7 @@ describe.skipIf(!gcs)('GCS', () => {
       return reply;
     });
     await direct.put('t/key', Buffer.from('x'));
-    expect(await store.get('t/key')).toMatchObject((await direct.get('t/key'))!);
+    expect(await store.get('t/key', Infinity)).toMatchObject((await direct.get('t/key', Infinity))!);
   });
 
   test('pages are joined, and a token that repeats is an error', async () => {

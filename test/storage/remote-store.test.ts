@@ -80,7 +80,7 @@ for (const kind of ['s3', 'gcs', 'azure'] as const) {
       const { store, direct } = await behindProxy(emulator, everyOtherTry(stall), ['-tamp.store.stall_timeout=1s']);
       await direct.put('t/key', Buffer.from('content'));
       const [object, keys] = await Promise.all([
-        store.get('t/key'),
+        store.get('t/key', Infinity),
         keysOf(store, 't/'),
         store.put('u', Buffer.from('x')),
       ]);
@@ -100,7 +100,7 @@ for (const kind of ['s3', 'gcs', 'azure'] as const) {
     test('only "no such key" counts as absence', async () => {
       const { store } = await behindProxy(emulator, async () => ({ status: 404, body: 'no route' }));
       for (const broken of [store, await openStore(settingsOf(emulator.flags('missing')))]) {
-        await expect(broken.get('t/key')).rejects.toThrow('404');
+        await expect(broken.get('t/key', Infinity)).rejects.toThrow('404');
         await expect(broken.head('t/key')).rejects.toThrow('404');
         await expect(broken.readInto('t/key', 0, Buffer.alloc(1))).rejects.toThrow('404');
         await expect(broken.delete(['t/key'])).rejects.toThrow('404');
@@ -189,7 +189,7 @@ for (const kind of ['s3', 'gcs', 'azure'] as const) {
       await uploading;
       const sizes = requests.filter(isPart).map(({ body }) => body.length / partBytes);
       expect(sizes.sort()).toEqual([0.5, ...Array(partsAtOnce + 1).fill(1)]);
-      expect(content.equals((await direct.get('t/key'))!.bytes)).toBe(true);
+      expect(content.equals((await direct.get('t/key', Infinity))!.bytes)).toBe(true);
     });
   });
 }

@@ -56,7 +56,7 @@ describe.skipIf(!server)('requests', () => {
 
   test('a refusal is not retried, names the request, and holds no secret', async () => {
     const { store, requests } = await setUp(faithful, { secretKey: 'wrong-secret' });
-    const error = await store.get('t/key').catch((error) => error);
+    const error = await store.get('t/key', Infinity).catch((error) => error);
     expect(error.message).toMatch(/^GET s3:\/\/[\w-]+\/t\/key failed: 403 SignatureDoesNotMatch/);
     expect(inspect(error)).not.toMatch(/wrong-secret|test-access-key/);
     expect(requests).toHaveLength(1);

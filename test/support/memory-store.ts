@@ -59,7 +59,7 @@ export class MemoryStore implements ObjectStore {
     return [...this.objects.keys()].filter((key) => key.startsWith(prefix)).sort();
   }
 
-  get(key: string, maxBytes = Infinity) {
+  get(key: string, maxBytes: number) {
     return this.request('get', key, () => {
       const object = this.objects.get(key);
       if (object && object.bytes.length > maxBytes) throw new ObjectTooLargeError(this.infoOf(key), maxBytes);
