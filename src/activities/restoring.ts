@@ -1,35 +1,53 @@
 import type { BlockAddress } from '../block/keys.js';
+import type { BlockMeta } from '../block/meta.js';
 import { fromUnixMillis } from '../block/time.js';
 import type { Bucket } from '../bucket/bucket.js';
+import { withSideBytes } from '../bucket/condition.js';
 import { copyBlock } from '../bucket/copy-block.js';
 import { listRedactions, readRedaction } from '../bucket/redactions.js';
 import { readRestorable } from '../bucket/restorable.js';
 import { findSwitch, listSwitches } from '../bucket/switches.js';
+import type { Output } from '../bucket/types.js';
 import type { Merger } from '../merge/types.js';
 import { traceFinder } from './redacting.js';
 import type { RestoreCopy, RestoreRequest } from './steering-types.js';
 
-/** The expired block's meta and the redactions that it is clear of, or why it cannot come back. It writes nothing. */
-export async function checkRestore(bucket: Bucket, merger: Merger, block: BlockAddress): Promise<RestoreCopy> {
-  const { store } = bucket;
-  const tenant = block.tenantID;
-  if (findSwitch(await listSwitches(store), { kind: 'purging', tenant }))
-    return { refused: 'its tenant is being purged' };
-  const restorable = await readRestorable(store, block);
-  if ('refused' in restorable) return restorable;
-
-  const clearOf: string[] = [];
-  for (const id of await listRedactions(store, tenant)) {
-    const redaction = await readRedaction(store, { tenant, id });
-    if (!redaction) continue;
-    const found = await traceFinder(bucket, merger, redaction.traceIDs)(restorable.meta);
-    if (found.length > 0) return { refused: `it holds the trace ${found[0]}, which was redacted` };
-    clearOf.push(id);
-  }
-  return { meta: restorable.meta, clearOf };
+/** What stands against every restore in a tenant. It may grow old: the commit looks for new redactions. */
+export interface RestoreBars {
+  isPurging: boolean;
+  redactions: string[];
+  /** Those of all the redactions. */
+  traceIDs: string[];
 }
 
-/** The copy has a new id, because nothing can keep a stalled delete from taking the files under the old one. */
+export async function readRestoreBars({ store }: Bucket, tenant: string): Promise<RestoreBars> {
+  const isPurging = Boolean(findSwitch(await listSwitches(store), { kind: 'purging', tenant }));
+  const [redactions, traceIDs]: [string[], Set<string>] = [[], new Set()];
+  for (const id of await listRedactions(store, tenant)) {
+    const redaction = await readRedaction(store, { tenant, id });
+    if (redaction) redactions.push(id);
+    for (const traceID of redaction?.traceIDs ?? []) traceIDs.add(traceID);
+  }
+  return { isPurging, redactions, traceIDs: [...traceIDs] };
+}
+
+/** The expired block's meta and the redactions that it is clear of, or why it cannot come back. It writes nothing. */
+export async function checkRestore(
+  bucket: Bucket,
+  merger: Merger,
+  block: BlockAddress,
+  bars?: RestoreBars,
+): Promise<RestoreCopy> {
+  const { isPurging, redactions, traceIDs } = bars ?? (await readRestoreBars(bucket, block.tenantID));
+  if (isPurging) return { refused: 'its tenant is being purged' };
+  const restorable = await readRestorable(bucket.store, block);
+  if ('refused' in restorable) return restorable;
+
+  const found = traceIDs.length > 0 ? await traceFinder(bucket, merger, traceIDs)(restorable.meta) : [];
+  if (found.length > 0) return { refused: `it holds the trace ${found[0]}, which was redacted` };
+  return { meta: restorable.meta, clearOf: redactions };
+}
+
 export async function copyExpired(
   bucket: Bucket,
   merger: Merger,
@@ -38,7 +56,17 @@ export async function copyExpired(
 ): Promise<RestoreCopy> {
   const original = await checkRestore(bucket, merger, { tenantID, blockID: block });
   if ('refused' in original) return original;
-  await copyBlock(bucket.store, original.meta, { tenantID, blockID });
-  const keepUntil = fromUnixMillis(bucket.clock() + keepMs);
-  return { meta: { ...original.meta, blockID, keepUntil, replaces: undefined }, clearOf: original.clearOf };
+  return { meta: await copyToKeep(bucket, original.meta, blockID, keepMs), clearOf: original.clearOf };
+}
+
+/** The copy has a new id, because nothing can keep a stalled delete from taking the files under the old one. */
+export async function copyToKeep(
+  { store, clock }: Bucket,
+  original: BlockMeta,
+  blockID: string,
+  keepMs: number,
+): Promise<Output> {
+  const [measured] = await withSideBytes(store, [original]);
+  await copyBlock(store, original, { tenantID: original.tenantID, blockID });
+  return { ...measured, blockID, keepUntil: fromUnixMillis(clock() + keepMs), replaces: undefined };
 }

@@ -64,6 +64,24 @@ export type RestoreCopy = { meta: BlockMeta; clearOf: string[] } | { refused: st
 
 export type RestoreReport = { restoredAs: string; keepUntil: string } | { refused: string };
 
+export interface BulkRestoreRequest {
+  tenant: string;
+  blocks: string[];
+  keepMs: number;
+}
+
+export type RestoreOutcome = { block: string } & (
+  | { restoredAs: string; keepUntil: string }
+  /** By an earlier command, or by an attempt of this one that was cut short. */
+  | { alreadyAs: string }
+  | { message: string }
+);
+
+export interface BulkRestoreReport {
+  /** One for each block, in the order of the request. */
+  outcomes: RestoreOutcome[];
+}
+
 export interface PurgeReport {
   tenant: string;
   /** Deleted so far. */

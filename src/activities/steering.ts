@@ -1,17 +1,28 @@
+import { cancellationSignal } from '@temporalio/activity';
 import { beginPurge, endPurge, purgeSome, type PurgeStep } from '../bucket/purge.js';
 import { refreshTenant } from '../bucket/refresh.js';
 import { currentBucket, type Dependencies } from './dependencies.js';
 import { withFreshOutput } from './fresh-output.js';
 import { countRewrite } from './job-metrics.js';
 import { rewriteBlock, scanForTraces } from './redacting.js';
+import { restoreMany } from './restore-many.js';
 import { copyExpired } from './restoring.js';
 import { runStep } from './run-step.js';
-import type { RedactionRequest, RedactionScan, RestoreCopy, RestoreRequest, RewrittenBlock } from './steering-types.js';
+import type {
+  BulkRestoreRequest,
+  RedactionRequest,
+  RedactionScan,
+  RestoreCopy,
+  RestoreOutcome,
+  RestoreRequest,
+  RewrittenBlock,
+} from './steering-types.js';
 
 /** The steps of `redact`, `restore` and `purge-tenant` that run on the control queue. */
 export interface SteeringActivities {
   scanForTraces(request: RedactionRequest, skipped: string[]): Promise<RedactionScan>;
   copyExpired(request: RestoreRequest): Promise<RestoreCopy>;
+  restoreMany(request: BulkRestoreRequest): Promise<RestoreOutcome[]>;
   writeIndex(tenant: string): Promise<void>;
   beginPurge(tenant: string): Promise<void>;
   purgeSome(tenant: string): Promise<PurgeStep>;
@@ -30,6 +41,7 @@ export function createSteeringActivities(dependencies: Dependencies): SteeringAc
     scanForTraces: (request, skipped) => runStep(() => scanForTraces(bucket(), merger, request, skipped)),
     copyExpired: (request) =>
       withFreshOutput(bucket(), request.tenant, (blockID) => copyExpired(bucket(), merger, request, blockID)),
+    restoreMany: (request) => runStep(() => restoreMany(bucket(), merger, request, cancellationSignal())),
     writeIndex: (tenant) => runStep(async () => void (await refreshTenant(bucket(), tenant))),
     beginPurge: (tenant) => runStep(() => beginPurge(bucket(), tenant)),
     purgeSome: (tenant) => runStep(() => purgeSome(bucket(), tenant)),

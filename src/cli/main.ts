@@ -16,6 +16,7 @@ const COMMANDS: Record<string, () => Promise<Register>> = {
   worker: async () => (await import('./worker.js')).registerWorker,
   demo: async () => (await import('./demo.js')).registerDemo,
   status: async () => (await import('./status.js')).registerStatus,
+  blocks: async () => (await import('./blocks.js')).registerBlocks,
   explain: async () => (await import('./explain.js')).registerExplain,
   plan: async () => (await import('./plan.js')).registerPlan,
   simulate: async () => (await import('./simulate.js')).registerSimulate,

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { text } from 'node:stream/consumers';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { checkRestore } from '../activities/restoring.js';
 import type { RestoreReport } from '../activities/steering-types.js';
@@ -6,35 +7,61 @@ import type { BlockAddress } from '../block/keys.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { DAY, formatDuration, parseLongDuration } from '../config/units.js';
 import type { Merger } from '../merge/types.js';
-import { addErrandOptions, confirm, type ErrandFlags } from './confirm.js';
+import { messageOf, UsageError } from '../support/errors.js';
+import { addErrandOptions, confirm } from './confirm.js';
 import { runErrands, withMerger } from './errands.js';
 import { EXAMPLE_ID, findBlock, type NamedBlock, nameOf, parseBlock } from './named-block.js';
 import { openBucket } from './open-bucket.js';
 import { formatBytes, print, printJson } from './output.js';
+import { type RestoreOptions, restoreSeveral } from './restore-several.js';
 import type { TempoFlags } from './settings-options.js';
+import { parseTimeOrAge, TIME_HELP } from './time-option.js';
 
-interface RestoreOptions extends ErrandFlags {
-  keep: number;
-}
+const STANDARD_INPUT = '-';
+const EXAMPLES = [
+  `tamp restore ${EXAMPLE_ID} --keep 30d --config tempo.yaml`,
+  'tamp restore --expired-since 2h --tenant shop --config tempo.yaml',
+];
 
 export function registerRestore(program: Command, tempoFlags: TempoFlags): void {
-  const keep = new Option('--keep <duration>', 'how long it is then neither merged nor expired, such as 36h or 30d');
+  const keep = new Option('--keep <duration>', 'how long each is then neither merged nor expired, such as 36h or 30d');
   const command = program
     .command('restore')
-    .description('bring back an expired block that is not yet deleted, under a new id')
-    .argument('<block>', "the block's id, or TENANT/ID", parseBlock)
+    .description('bring back expired blocks that are not yet deleted, under new ids')
+    .argument('[block...]', "a block's id, or TENANT/ID; - reads them from standard input")
+    .option('--expired-since <time>', `all the blocks that expired since ${TIME_HELP}`, parseTimeOrAge)
     .addOption(keep.argParser(parseKeep).default(7 * DAY, '7d'));
   addErrandOptions(command)
-    .addHelpText('after', `\nExample:\n  tamp restore ${EXAMPLE_ID} --keep 30d --config tempo.yaml`)
-    .action(async (named: NamedBlock, options: RestoreOptions) => {
+    .addHelpText('after', `\nExamples:\n  ${EXAMPLES.join('\n  ')}`)
+    .action(async (names: string[], options: RestoreOptions) => {
+      if (names.length > 0 === (options.expiredSince !== undefined)) {
+        throw new UsageError('Name the blocks to restore, or give --expired-since, but not both.');
+      }
+      const named = await readNames(names, options);
       const bucket = await openBucket(options, tempoFlags);
-      const block = await findBlock(bucket, named);
+      if (names.length !== 1 || names[0] === STANDARD_INPUT) return restoreSeveral(bucket, named, options);
+      const block = await findBlock(bucket, named[0]);
       await withMerger(bucket, (merger) => restore(bucket, merger, block, options));
     });
 }
 
-function parseKeep(text: string): number {
-  const keepMs = parseLongDuration(text);
+async function readNames(names: string[], { yes, dryRun }: RestoreOptions): Promise<NamedBlock[]> {
+  const readsInput = names.includes(STANDARD_INPUT);
+  if (readsInput && !yes && !dryRun) {
+    throw new UsageError('Standard input holds the blocks, so it cannot confirm. Give --yes or --dry-run.');
+  }
+  const piped = readsInput ? (await text(process.stdin)).split(/\s+/).filter(Boolean) : [];
+  return [...names.filter((name) => name !== STANDARD_INPUT), ...piped].map((name) => {
+    try {
+      return parseBlock(name);
+    } catch (error) {
+      throw new UsageError(`"${name.slice(0, 200)}" names no block. ${messageOf(error)}`);
+    }
+  });
+}
+
+function parseKeep(duration: string): number {
+  const keepMs = parseLongDuration(duration);
   if (keepMs) return Math.ceil(keepMs);
   throw new InvalidArgumentError('Write a duration above zero, such as 36h or 30d.');
 }

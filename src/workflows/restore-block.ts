@@ -1,8 +1,17 @@
-import { log } from '@temporalio/workflow';
-import type { RestoreReport, RestoreRequest } from '../activities/steering-types.js';
+import { CancellationScope, isCancellation, log, setHandler } from '@temporalio/workflow';
+import type {
+  BulkRestoreReport,
+  BulkRestoreRequest,
+  RestoreOutcome,
+  RestoreReport,
+  RestoreRequest,
+} from '../activities/steering-types.js';
 import { describeFailure } from './failures.js';
 import { commitJob } from './job-steps.js';
+import { progressQuery } from './messages.js';
 import { longSteps, patientSteps, steps } from './steps.js';
+
+const BLOCKS_PER_STEP = 250;
 
 /** Publishes a copy of an expired block. The original is deleted when its time comes, as if nothing had happened. */
 export async function restoreBlock(request: RestoreRequest): Promise<RestoreReport> {
@@ -15,8 +24,37 @@ export async function restoreBlock(request: RestoreRequest): Promise<RestoreRepo
     return { refused: 'a redaction, a delete or another restore came in between. Try again to learn which' };
   }
 
-  await steps.writeIndex(tenant).catch((error: unknown) => {
-    log.warn(`The block is restored, but only the next poll will index it: ${describeFailure(error)}`);
-  });
+  await writeIndex(tenant);
   return { restoredAs: copy.meta.blockID, keepUntil: copy.meta.keepUntil! };
+}
+
+/** Temporal starts a few dozen workflows a second at best, so each step restores many blocks, and the index comes last. */
+export async function restoreBlocks(request: BulkRestoreRequest): Promise<BulkRestoreReport> {
+  const outcomes: RestoreOutcome[] = [];
+  setHandler(progressQuery, () => ({ done: outcomes.length, total: request.blocks.length }));
+  try {
+    while (outcomes.length < request.blocks.length) {
+      const blocks = request.blocks.slice(outcomes.length, outcomes.length + BLOCKS_PER_STEP);
+      outcomes.push(...(await restoreSome({ ...request, blocks })));
+    }
+  } finally {
+    await CancellationScope.nonCancellable(() => writeIndex(request.tenant));
+  }
+  return { outcomes };
+}
+
+async function restoreSome(request: BulkRestoreRequest): Promise<RestoreOutcome[]> {
+  try {
+    return await longSteps.restoreMany(request);
+  } catch (error) {
+    if (isCancellation(error)) throw error;
+    const message = describeFailure(error);
+    return request.blocks.map((block) => ({ block, message }));
+  }
+}
+
+async function writeIndex(tenant: string): Promise<void> {
+  await steps.writeIndex(tenant).catch((error: unknown) => {
+    log.warn(`Only the next poll will index what was restored: ${describeFailure(error)}`);
+  });
 }

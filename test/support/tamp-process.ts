@@ -9,17 +9,26 @@ const BUILT_COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
 
 export type TampProcess = ReturnType<typeof startTamp>;
 
+interface Launch {
+  /** All that it gets on standard input. */
+  input?: string;
+  /** A command that runs it, such as `prlimit`. */
+  under?: string[];
+}
+
 /** Runs the built command, apart from the developer's own Temporal and state. It is killed when the test ends. */
-export function startTamp(args: string[], env: Record<string, string> = {}) {
+export function startTamp(args: string[], env: Record<string, string> = {}, { input, under = [] }: Launch = {}) {
   const home = scratchFolder();
   const inherited = Object.entries(process.env).filter(
     ([name]) => !/^(TEMPORAL_(?!CLI_PATH)|AWS_|TAMP_LOG)/.test(name),
   );
   const isolation = { XDG_STATE_HOME: home, XDG_CONFIG_HOME: home, AWS_EC2_METADATA_DISABLED: 'true' };
-  const child = spawn(process.execPath, [BUILT_COMMAND, ...args], {
+  const [program, ...programArgs] = [...under, process.execPath, BUILT_COMMAND, ...args];
+  const child = spawn(program, programArgs, {
     env: { ...Object.fromEntries(inherited), ...isolation, ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
   });
+  // It may end without reading.
+  child.stdin.on('error', () => {}).end(input);
   const output = { stdout: '', stderr: '' };
   child.stdout.on('data', (chunk) => (output.stdout += chunk));
   child.stderr.on('data', (chunk) => (output.stderr += chunk));
