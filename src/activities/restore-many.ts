@@ -8,7 +8,7 @@ import type { BlockMeta } from '../block/meta.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { decideJob } from '../bucket/decide.js';
 import { deleteUnpublishedBlock, discardJob } from '../bucket/discard.js';
-import { retireInputs } from '../bucket/finish.js';
+import { finishJob } from '../bucket/finish.js';
 import { readRestoredAs } from '../bucket/restorable.js';
 import type { BucketJob } from '../bucket/types.js';
 import type { Merger } from '../merge/types.js';
@@ -103,7 +103,7 @@ async function commit(bucket: Bucket, job: BucketJob): Promise<boolean> {
     if (cause) throw cause;
     return false;
   }
-  await retireInputs(bucket, job);
+  await finishJob(bucket.store, job);
   return true;
 }
 
