@@ -2,12 +2,8 @@
 
 import { Pair } from './attributes';
 import { create, Items } from './heap';
-import { order, same, Slice } from './protobuf';
+import { order, Slice } from './protobuf';
 import { Span } from './spans';
-
-function orderUnlessSame(one: Slice, other: Slice): i32 {
-  return same(one, other) ? 0 : order(one, other);
-}
 
 /** A resource, which has scopes and its service's name, or a scope, which has spans. */
 @unmanaged
@@ -31,12 +27,12 @@ export class Group {
 
   /** Some order in which equal groups are neighbours. Dropped counts do not tell groups apart. */
   compareTo(other: Group): i32 {
-    let difference = orderUnlessSame(this.name, other.name);
-    if (!difference) difference = orderUnlessSame(this.version, other.version);
+    let difference = order(this.name, other.name);
+    if (!difference) difference = order(this.version, other.version);
     if (!difference) difference = this.pairs.length - other.pairs.length;
     for (let position = 0; !difference && position < this.pairs.length; position++) {
-      difference = orderUnlessSame(this.pairs.at(position).key, other.pairs.at(position).key);
-      if (!difference) difference = orderUnlessSame(this.pairs.at(position).value, other.pairs.at(position).value);
+      difference = order(this.pairs.at(position).key, other.pairs.at(position).key);
+      if (!difference) difference = order(this.pairs.at(position).value, other.pairs.at(position).value);
     }
     return difference;
   }

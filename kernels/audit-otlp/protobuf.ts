@@ -28,20 +28,17 @@ export function hash(slice: Slice): u64 {
 
 /** In the order of unsigned bytes. */
 export function order(one: Slice, other: Slice): i32 {
-  for (let done: u32 = 0, shared = min(size(one), size(other)); done < shared; done++) {
-    const difference = i32(load<u8>(begin(one) + done)) - i32(load<u8>(begin(other) + done));
-    if (difference) return difference;
+  for (let done: u32 = 0, shared = min(size(one), size(other)); done < shared; done += 8) {
+    const excess = 8 * (8 - min<u32>(8, shared - done));
+    const left = load<u64>(begin(one) + done) << excess;
+    const right = load<u64>(begin(other) + done) << excess;
+    if (left !== right) return bswap<u64>(left) < bswap<u64>(right) ? -1 : 1;
   }
   return i32(size(one)) - i32(size(other));
 }
 
 export function same(one: Slice, other: Slice): bool {
-  if (size(one) !== size(other)) return false;
-  for (let done: u32 = 0; done < size(one); done += 8) {
-    const excess = 8 * (8 - min<u32>(8, size(one) - done));
-    if ((load<u64>(begin(one) + done) ^ load<u64>(begin(other) + done)) << excess) return false;
-  }
-  return true;
+  return size(one) === size(other) && order(one, other) === 0;
 }
 
 // The tags of a field, by its wire type.

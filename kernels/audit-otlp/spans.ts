@@ -11,7 +11,7 @@ import { Slice, sliceField, sliceOf, step, tag } from './protobuf';
 const OF_SPAN = 'rs.ss.Spans.';
 const OF_EVENT = 'rs.ss.Spans.Events.';
 const OF_LINK = 'rs.ss.Spans.Links.';
-const NANOS_PER_SECOND: u64 = 1_000_000_000;
+const QUARTER_MINUTE_NANOS: u64 = 15_000_000_000;
 
 @unmanaged
 export class Span {
@@ -284,8 +284,9 @@ export class SpanDigest {
     sum += term(this.startKey, span.start) + term(this.durationKey, span.end - span.start);
     sum += term(this.statusKey, i64(span.status));
     if (!this.isVersion5) return sum;
-    sum += term(this.rounded15Key, intervalOf(span, 15)) + term(this.rounded60Key, intervalOf(span, 60));
-    return sum + term(this.rounded300Key, intervalOf(span, 300)) + term(this.rounded3600Key, intervalOf(span, 3600));
+    const quarters = span.start ? u32((span.start - 1) / QUARTER_MINUTE_NANOS) : 0;
+    sum += term(this.rounded15Key, quarters) + term(this.rounded60Key, quarters / 4);
+    return sum + term(this.rounded300Key, quarters / 20) + term(this.rounded3600Key, quarters / 240);
   }
 }
 
@@ -297,8 +298,4 @@ function decodeStatus(status: Slice, span: Span, message: Slice): Slice {
     if (tag === numberField(3)) span.status = i32(content);
   }
   return message;
-}
-
-function intervalOf(span: Span, seconds: u64): u32 {
-  return span.start ? u32((span.start - 1) / (seconds * NANOS_PER_SECOND)) : 0;
 }

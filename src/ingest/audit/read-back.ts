@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { BlockMeta } from '../../block/meta.js';
 import type { Bucket } from '../../bucket/bucket.js';
 import type { Recipe } from '../../bucket/partition-records.js';
@@ -19,7 +20,8 @@ function mergerFor(scratchDir: string): Merger {
   if (kept?.scratchDir !== scratchDir) {
     const performer = new TaskPerformer();
     const merger = createMerger({
-      runTask: async (task) => performer.perform({ ...task, arenaBytes: ARENA_BYTES }),
+      // Decompressed pages are freed only between two turns of the event loop.
+      runTask: (task) => setImmediate().then(() => performer.perform({ ...task, arenaBytes: ARENA_BYTES })),
       scratchDir,
       close: async () => {},
     });
