@@ -42,7 +42,8 @@ export function bloomBits(ids: usize, count: u32, shards: u32, bits: u32, probes
     murmur(ids, 1);
     for (let probe: u32 = 0; probe < probes; probe++) {
       const step = probe % 4 === 0 || probe % 4 === 3 ? firstHalf : secondHalf;
-      store<u32>(target + probe * 4, u32(((probe % 2 ? b : a) + step * probe) % bits), 4);
+      // The filter's 64-bit words are big-endian.
+      store<u32>(target + probe * 4, u32(((probe % 2 ? b : a) + step * probe) % bits) ^ 56, 4);
     }
   }
 }

@@ -90,17 +90,25 @@ interface Head {
   rowGroup: number;
   row: number;
   ids: Uint8Array;
+  /** The first bits of its id, which settle most comparisons. */
+  prefix: number;
   rowBytes: number;
   /** Its number among the selection's ranges, or -1 until a row of this row group has been taken. */
   range: number;
+}
+
+function prefixOf(ids: Uint8Array, row: number): number {
+  const at = row * TRACE_ID_BYTES;
+  return (ids[at] << 16) | (ids[at + 1] << 8) | ids[at + 2];
 }
 
 /** The first of the heads that hold the smallest id. */
 function smallestOf(heads: Head[]): number {
   let smallest = 0;
   for (let index = 1; index < heads.length; index++) {
-    const { ids, row } = heads[index];
-    if (compareTraceIds(ids, row, heads[smallest].ids, heads[smallest].row) < 0) smallest = index;
+    const head = heads[index];
+    const least = heads[smallest];
+    if ((head.prefix - least.prefix || compareTraceIds(head.ids, head.row, least.ids, least.row)) < 0) smallest = index;
   }
   return smallest;
 }
@@ -139,10 +147,12 @@ class SelectionBuilder {
   takeRows(heads: Head[]): void {
     for (let hasEnded = false; !hasEnded && !this.isFull; this.rows++) {
       const first = smallestOf(heads);
+      const { prefix } = heads[first];
       this.addId(heads[first]);
       this.estimatedBytes += heads[first].rowBytes;
       for (let index = first; index < heads.length; index++) {
         const head = heads[index];
+        if (head.prefix !== prefix) continue;
         if (index > first && compareTraceIds(head.ids, head.row, this.ids, this.rows) !== 0) continue;
         this.takeCopy(head);
         hasEnded ||= isExhausted(head);
@@ -170,6 +180,7 @@ class SelectionBuilder {
     this.copyRows.push(head.row - range.firstRow);
     this.inputBytes += head.rowBytes;
     range.endRow = ++head.row;
+    if (!isExhausted(head)) head.prefix = prefixOf(head.ids, head.row);
   }
 
   private addId({ ids, row }: Head): void {
@@ -228,6 +239,6 @@ export class RowMerger {
     const ids = await reader.idsOf(rowGroup);
     if (!ids) return undefined;
     const { uncompressedBytes, rows } = reader.input.rowGroups[rowGroup];
-    return { input, rowGroup, row, ids, rowBytes: uncompressedBytes / rows, range: -1 };
+    return { input, rowGroup, row, ids, prefix: prefixOf(ids, row), rowBytes: uncompressedBytes / rows, range: -1 };
   }
 }

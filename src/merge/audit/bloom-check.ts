@@ -75,11 +75,12 @@ export class BloomCheck {
     const { probes } = this.shape;
     this.rebuilt ??= this.shards.map((shard) => new Uint8Array(shard.length));
     for (let at = 0, row = 0; at < bloomBits.length; row++) {
-      const [stored, rebuilt] = [this.shards[bloomBits[at]], this.rebuilt[bloomBits[at++]]];
+      const stored = this.shards[bloomBits[at]];
+      const rebuilt = this.rebuilt[bloomBits[at++]];
       for (const end = at + probes; at < end; at++) {
-        // The words are big-endian.
-        const byte = HEADER_BYTES + 8 * (bloomBits[at] >>> 6) + 7 - ((bloomBits[at] >>> 3) & 7);
-        const bit = 1 << (bloomBits[at] & 7);
+        const position = bloomBits[at];
+        const byte = HEADER_BYTES + (position >>> 3);
+        const bit = 1 << (position & 7);
         if (!(stored[byte] & bit)) return row;
         rebuilt[byte] |= bit;
       }

@@ -41,7 +41,9 @@ export class ColumnReader {
     private readonly rules?: ChunkRules,
   ) {
     this.source = readerOf(stretch.view);
-    this.zstdSpace = stretch.group.codecs.includes(String(Codec.ZSTD)) ? borrowZstdSpace(bench) : 0;
+    // A huge trace needs the room more than the speed.
+    const hasCache = stretch.endRow - stretch.firstRow > 1;
+    this.zstdSpace = stretch.group.codecs.includes(String(Codec.ZSTD)) ? borrowZstdSpace(bench, hasCache) : 0;
   }
 
   countEntries(column: StoredColumn): number {

@@ -103,7 +103,7 @@ export interface AuditKernels {
   sumMarked(digests: Address, marks: Address, count: number): number;
   /** With `mayBeStale`, a span that no root reaches may have any numbers. */
   isNumberedRight(tree: Address, count: number, mayBeStale: Flag): Flag;
-  /** Writes for each trace id its shard, and then its bits. */
+  /** Writes for each trace id its shard, and then its bits, counted through the bytes after the header. */
   bloomBits(ids: Address, count: number, shards: number, bits: number, probes: number, target: Address): void;
 }
 

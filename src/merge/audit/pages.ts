@@ -61,12 +61,14 @@ export class PageDecoder {
 
   decode(page: PageOutline): DataPage {
     const { arena, kernels } = this.bench;
-    const [count, definition] = [page.entries, this.column.highest & 15];
+    const count = page.entries;
+    const definition = this.column.highest & 15;
     if (page.type === PageType.DICTIONARY) throw damagedPage(page, 'is a dictionary that follows another page');
     const isVersion2 = page.type === PageType.DATA_V2;
     const [repetitionBytes, definitionBytes, valueBytes] = isVersion2 ? this.partsOfV2(page) : this.partsOfV1(page);
 
-    const [levels, mark] = [arena.borrow(count), arena.mark()];
+    const levels = arena.borrow(count);
+    const mark = arena.mark();
     const repetitions = arena.borrow(count);
     this.levels(page, repetitionBytes, this.column.highest >> 4, repetitions);
     this.levels(page, definitionBytes, definition, levels);

@@ -22,8 +22,8 @@ const CONSTANTS = new Uint8Array(TABLES.length * 64);
 TABLES.forEach((table, number) => CONSTANTS.set(table, number * 64));
 
 /** The working space for `unzstd`. Only the last one that was borrowed may be used. */
-export function borrowZstdSpace({ arena, kernels }: Bench): Address {
-  const bytes = FIXED_BYTES + Math.min(MOST_CACHED_BYTES, Math.floor(arena.size / 32));
+export function borrowZstdSpace({ arena, kernels }: Bench, hasCache = true): Address {
+  const bytes = FIXED_BYTES + (hasCache ? Math.min(MOST_CACHED_BYTES, Math.floor(arena.size / 32)) : 0);
   const space = arena.borrow(bytes);
   arena.bytes.set(CONSTANTS, space);
   kernels.resetFrameCache(space, space + bytes);
