@@ -21,7 +21,6 @@ import { PARTITIONS, Querier, Writer } from './traffic.js';
 import { within } from './within.js';
 
 const MEMBERS = [0, 1, 2];
-const BLOCK_INTERVAL_MS = 2000;
 /** Longer than the heartbeat timeout, so that the worker wakes as a zombie. */
 const FREEZE_MS = 25_000;
 const SETTINGS = [
@@ -39,6 +38,7 @@ export interface SoakOrders {
   folder: string;
   seed: number;
   minutes: number;
+  intervalMs: number;
   calm: boolean;
   temporalBinary: string;
   s3Binary: string;
@@ -126,8 +126,10 @@ async function underLoad(rig: Rig) {
   );
   const [whileHealthy] = await Promise.all([
     disturb(),
-    repeatUntil(end, BLOCK_INTERVAL_MS, 'writing a block', () => writer.writeBlock()),
-    repeatUntil(end, BLOCK_INTERVAL_MS, 'writing to Kafka', () => writer.produce(topic, Date.now() - end + durationMs)),
+    repeatUntil(end, options.intervalMs, 'writing a block', () => writer.writeBlock()),
+    repeatUntil(end, options.intervalMs, 'writing to Kafka', () =>
+      writer.produce(topic, Date.now() - end + durationMs),
+    ),
     repeatUntil(end, 1000, 'a look at the index', async () => index.look()),
     querier && repeatUntil(end, 300, 'a query of Tempo', () => querier.lookUpSome()),
   ]);
@@ -143,12 +145,14 @@ async function finishWork({ fleet }: Rig) {
     await within(90, 'stopping the processes', fleet.stopAll('SIGTERM')).then(() => false, messageOf),
   ];
   await within(30, 'killing the processes', fleet.stopAll('SIGKILL'));
-  return faults;
+  return [...faults, ...fleet.deaths, ...fleet.repairs.map((line) => `nothing was broken, and yet: ${line}`)];
 }
 
-async function queryEverything({ querier, writer }: Rig) {
+/** Asking for all would take minutes, and the checker compares them all. */
+async function queryAtRest({ querier, writer }: Rig) {
+  const traces = [...writer.traces, ...writer.produced].filter((_, n) => !hasChecker || n % 10 === 0);
   // Tempo polls every second.
-  if (querier) await sleep(3000).then(() => querier.demand([...writer.traces, ...writer.produced]));
+  if (querier) await sleep(3000).then(() => querier.demand(traces));
 }
 
 async function judge(rig: Rig, earlyErrors: string[]) {
@@ -158,7 +162,7 @@ async function judge(rig: Rig, earlyErrors: string[]) {
   const [histories, spanFaults] = await Promise.all([
     within(seconds, 'replaying the histories', judgeHistories(temporal.address)),
     hasChecker && within(seconds, 'check-bucket', faultsIn(bucket, reference)),
-    within(seconds, 'asking Tempo for every trace', queryEverything(rig)),
+    within(seconds, 'asking Tempo for the traces', queryAtRest(rig)),
   ]);
 
   const { live, retired, unlisted } = blocksOf(bucket);
@@ -178,8 +182,6 @@ async function judge(rig: Rig, earlyErrors: string[]) {
   );
   return [
     ...(options.calm ? fleet.errors : earlyErrors).map((line) => `an error in a healthy run: ${line}`),
-    ...fleet.deaths,
-    ...fleet.repairs.map((line) => `nothing was broken, and yet: ${line}`),
     ...histories.faults,
     ...index.faults(),
     ...(querier?.misses ?? []),
@@ -196,7 +198,9 @@ async function judge(rig: Rig, earlyErrors: string[]) {
 async function soak() {
   const rig = await within(240, 'starting', setUp());
   const earlyErrors = await underLoad(rig);
-  return [...(await finishWork(rig)), ...(await judge(rig, earlyErrors))].filter(Boolean);
+  const ofProcesses = await finishWork(rig);
+  const ofResults = await judge(rig, earlyErrors).catch((error: unknown) => [messageOf(error)]);
+  return [...ofProcesses, ...ofResults].filter(Boolean);
 }
 
 // The parent has gone, by Ctrl-C for instance, and so cannot end this group.

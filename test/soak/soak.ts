@@ -29,6 +29,7 @@ const options = new Command('npm run soak --')
     aboveZero(Number.isFinite, 'a number'),
     10,
   )
+  .option('--interval <n>', 'seconds between writes; soaks side by side may need more', count, 2)
   .option('--seed <n>', 'for the traces and the choice of victims; each further run takes the next', count, 1)
   .option('--runs <n>', 'how many soaks', count, 1)
   .option('--parallel <n>', 'how many of them run side by side, each on servers of its own', count, 1)
@@ -45,7 +46,14 @@ const say = (line: string) => console.log(`${new Date().toISOString().slice(11, 
 /** Resolves to whether it passed. */
 async function soak(seed: number) {
   const folder = await mkdtemp(join(tmpdir(), 'tamp-soak-'));
-  const orders: SoakOrders = { ...tools, folder, seed, minutes: options.minutes, calm: Boolean(options.calm) };
+  const orders: SoakOrders = {
+    ...tools,
+    folder,
+    seed,
+    minutes: options.minutes,
+    intervalMs: options.interval * 1000,
+    calm: Boolean(options.calm),
+  };
   const tell = (line: string) => say(options.runs > 1 ? `seed ${seed}: ${line}` : line);
   const child = fork(join(import.meta.dirname, 'one-soak.ts'), [JSON.stringify(orders)], {
     detached: true,
