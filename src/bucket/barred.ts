@@ -1,12 +1,13 @@
 // Which blocks held a trace when it was redacted. One of them that is put back from a backup must not be served.
 
-import { type ObjectStore, ObjectTooLargeError } from '../storage/object-store.js';
+import { listAll, type ObjectStore, ObjectTooLargeError } from '../storage/object-store.js';
 import type { BlockRecord } from './block-record.js';
-import type { TenantMemory } from './bucket.js';
+import type { Bucket, TenantMemory } from './bucket.js';
 import { inParallel } from './concurrency.js';
+import { tenantKey } from './layout.js';
 import type { TenantListing } from './listing.js';
 import { readRedaction, UnreadableRedactionError, writeRedaction } from './redactions.js';
-import { parseRedactionFile } from './steering-layout.js';
+import { parseRedactionFile, REDACTION_PREFIX } from './steering-layout.js';
 
 type Barred = NonNullable<TenantMemory['barred']>;
 
@@ -14,8 +15,8 @@ type Barred = NonNullable<TenantMemory['barred']>;
 export async function readBarred(
   store: ObjectStore,
   tenant: string,
-  listing: TenantListing,
-  known: TenantMemory,
+  listing: Pick<TenantListing, 'versions'>,
+  known: Pick<TenantMemory, 'barred'>,
 ): Promise<Barred> {
   const barred: Barred = new Map();
   await inParallel(listing.versions, async ([file, version]) => {
@@ -24,6 +25,14 @@ export async function readBarred(
     barred.set(file, earlier?.version === version ? earlier : { version, blocks: await readCopies(store, tenant, id) });
   });
   return barred;
+}
+
+/** A job may have been planned before a redaction, and find its input live again. Its output would not be barred. */
+export async function isAnyBarred({ store, memory }: Bucket, tenant: string, blockIDs: string[]): Promise<boolean> {
+  const records = await listAll(store, tenantKey(tenant, REDACTION_PREFIX));
+  const versions = new Map(records.map(({ key, version }) => [key.slice(tenant.length + 1), version]));
+  const barred = await readBarred(store, tenant, { versions }, memory.get(tenant) ?? {});
+  return [...barred.values()].some(({ blocks }) => blockIDs.some((id) => blocks.includes(id)));
 }
 
 /** A redaction lists the blocks that are left when it ends. One that is deleted before then gets a record of its own. */

@@ -7,6 +7,7 @@ import {
   ROW_GROUP_INDEX_FILE,
 } from '../block/keys.js';
 import { listAll, type ObjectStore } from '../storage/object-store.js';
+import { isAnyBarred } from './barred.js';
 import { hasAllItsData, hasFile, isLive, isPublished } from './block-files.js';
 import type { Bucket } from './bucket.js';
 import { holdsForAll } from './concurrency.js';
@@ -74,6 +75,7 @@ async function mayCommit(bucket: Bucket, intent: Intent): Promise<boolean> {
   return (
     (await holdsForAll(others, (other) => clearTheWay(bucket, job, other))) &&
     (await holdsForAll(job.inputs, (blockID) => isAvailable(store, job, blockID))) &&
+    !((job.kind === 'compact' || job.kind === 'redact') && (await isAnyBarred(bucket, job.tenant, job.inputs))) &&
     (await holdsForAll(job.outputs, (output) => isWholeAndSafeFromSweeps(store, job, output))) &&
     ((await store.createsAtomically()) || clock() - intent.writtenAt < UNFENCED_DEADLINE_MS)
   );

@@ -57,12 +57,18 @@ function isNamesake(block: BlockRecord, by: BlockRecord): boolean {
   return holdsAllOfIt && compareTimes(block.meta.endTime, by.meta.endTime) > 0;
 }
 
+/** A withdrawn block that had lost its meta may be one shard of a split, and its marker does not name the others. */
+export function hasLostItsSiblings({ publication, retirement }: BlockRecord): boolean {
+  if (publication || retirement?.reason !== 'withdraw') return false;
+  return retirement.successors.length === 0 || Boolean(retirement.shares?.some(({ shard }) => shard));
+}
+
 /**
  * Whether `by`, which names the block, is evidence enough to retire it. Our block-builder retires what it replaces by
  * itself, and a block that it left live may hold records that it never built.
  */
 export function isSurelyReplaced(block: BlockRecord, by: BlockRecord): boolean {
-  if (!by.publication) return true;
+  if (!by.publication) return !hasLostItsSiblings(by);
   const { blockID } = block.meta;
   const couldBeAnother = isReusableID(blockID) && !by.publication.digests?.[blockID];
   return !isBuiltByUs(by) && !couldBeAnother && !isNamesake(block, by);

@@ -3,7 +3,7 @@
 import type { Shard } from '../block/meta.js';
 import { type BlockRecord, isBuiltByUs, originOf } from './block-record.js';
 import type { Condition } from './condition.js';
-import { isSurelyReplaced } from './generations.js';
+import { hasLostItsSiblings, isSurelyReplaced } from './generations.js';
 import type { RestoredNote } from './restorable.js';
 import type { Share } from './types.js';
 
@@ -79,7 +79,9 @@ async function handoversOf(lineage: Lineage, { blockID, record }: Condition): Pr
   if (record?.retirement && !hasFinalMarker(record)) return [record.retirement];
   const note = record?.retirement && (await lineage.restoredNoteOf(blockID));
   if (note) return [{ successors: [note.copy], inputs: 1, keepUntil: note.keepUntil }];
-  const replacers = (await lineage.replacersOf(blockID)).filter((by) => !record || isSurelyReplaced(record, by));
+  const replacers = (await lineage.replacersOf(blockID)).filter((by) =>
+    record ? isSurelyReplaced(record, by) : !hasLostItsSiblings(by),
+  );
   return replacers.map(({ meta, publication }) => ({
     successors: publication?.outputs ?? [meta.blockID],
     shares: publication?.shares,

@@ -10,7 +10,7 @@ export interface Revival {
   sources: Source[];
   /** The target held more than the sources do. */
   isPartial: boolean;
-  /** The blocks that the target was made from directly, as far as they are known. */
+  /** The blocks that the target replaced, as far as they are known. */
   madeFrom: string[];
   keepUntil?: string;
 }
@@ -84,7 +84,7 @@ function revivalOf(all: Gap[]): Revival {
     target: last.block,
     sources: gaps.map(sourceOf),
     isPartial: !isAllThere(last.block.blockID, gaps),
-    madeFrom: [...new Set(gaps.map((gap) => gap.at(-1)!.from!))],
+    madeFrom: [...new Set(gaps.map((gap) => gap.at(-2)!.block.blockID))],
     keepUntil: last.block.record?.meta.keepUntil ?? last.keepUntil,
   };
 }

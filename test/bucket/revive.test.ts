@@ -153,6 +153,19 @@ describe('a chain of jobs', () => {
     );
   });
 
+  test('keeps a withdrawn copy that lost its meta until the block that it replaced is deleted', async () => {
+    const { rig, all } = await open();
+    await rig.merge([A, B], E);
+    await rig.cut(E);
+    await rig.work();
+    const copy = idsOf(await rig.liveMetas()).find((id) => id !== C && id !== D)!;
+    await rig.remove(copy);
+    await rig.work();
+    await rig.passGrace();
+    expect((await rig.tryDelete(copy)).deleted).toEqual([]);
+    await expectAtRest(rig, all);
+  });
+
   test('brings back one copy alone, if that is damaged in its turn', async () => {
     const { rig, all } = await open();
     await rig.merge([A, B], E);
@@ -237,6 +250,28 @@ describe('blocks that are put back from a backup', () => {
     await rig.put(`${TENANT}/tamp-job-job1.decision.json`, '{');
     await rig.refresh();
     expect(rig.jobRecords()).toEqual(['job1.decision.json', 'job1.intent.json']);
+  });
+
+  test('are not retired for one shard of a split whose meta was lost', async () => {
+    const { rig, all } = await open();
+    const putBack = await rig.backUp(A, B);
+    await rig.merge([A, B], E, F);
+    await rig.remove(E);
+    await rig.work();
+    await rig.remove(F);
+    await putBack();
+    for (const id of [A, B]) await rig.remove(id, 'meta.compacted.json');
+    await rig.settle();
+    expect(new Set(await rig.spans())).toEqual(new Set(all));
+  });
+
+  test('are not merged by a job that was planned before their redaction', async () => {
+    const { rig, all } = await open();
+    const [putBack, late] = [await rig.backUp(A), await rig.prepare([A, B], E)];
+    await rig.redact(A, F, traceOf(all[0]));
+    await rig.settle();
+    await putBack();
+    expect(await runJob(rig.worker(), late)).toBe('abort');
   });
 
   test('are retired again if their output is whole', async () => {
