@@ -165,7 +165,9 @@ export class Custody {
     if (block.origin !== 'tempo' && !past.wasPublished) return;
     const isMeta = key.endsWith('.json');
     if (!isMeta) past.wasDeleted = true;
-    if (isMeta && parses(block.meta ?? block.marker)) return;
+    // Of two metas, one that says as much is left.
+    const other = block.meta ?? block.marker;
+    if (isMeta && other && (parses(other) || !parses(write.before))) return;
     // A zombie has written the meta or the marker of a block that is long gone.
     if (isMeta && !block.data && past.touchedAt === undefined) return;
 
@@ -219,7 +221,8 @@ export class Custody {
   private checkIndex(key: string, listedAt: number) {
     const readable = this.indexedBlocks(key).filter((block) => block.hasSoundData);
     for (const block of readable)
-      if (this.isServedInNeed(block, readable)) for (const span of block.spans) this.doubled.add(span);
+      if (this.isServedInNeed(block, readable) || this.hasNoRecordOfRetirement(block))
+        for (const span of block.spans) this.doubled.add(span);
     const settled = readable
       .flatMap(({ spans }) => spans)
       .filter((span) => (this.touchedAt.get(span) ?? -1) < listedAt);
@@ -241,6 +244,14 @@ export class Custody {
     return (
       this.pastOf(block).putBackAt !== undefined && block.spans.some(isOnlyHere) && block.spans.some(isAlsoElsewhere)
     );
+  }
+
+  /** It was put back, and the outsider has also spoiled its marker, or the meta of a block that replaced it. */
+  private hasNoRecordOfRetirement(block: ModelBlock) {
+    if (this.pastOf(block).putBackAt === undefined) return false;
+    const hasLostMeta = ({ marker }: ModelBlock) => marker && !Buffer.from(marker.bytes).includes('"size":');
+    const isCut = block.marker !== undefined && !parses(block.marker);
+    return isCut || block.spans.some((span) => this.copiesOf(span).some(hasLostMeta));
   }
 
   private isWanted(tenant: string, span: number, sinceStep: number) {

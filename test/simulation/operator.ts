@@ -1,5 +1,6 @@
 import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { clearSwitch, setSwitch } from '../../src/bucket/switches.js';
+import type { Settings } from '../../src/config/settings.js';
 import { HOUR } from '../bucket/test-bucket.js';
 import type { Attempt, Process } from './cluster.js';
 import type { Deployment } from './deployment.js';
@@ -32,6 +33,8 @@ export class Operator {
   private readonly misledSince = new Map<string, number>();
   /** The tenants whose right retention a poll has had the chance to record, and nobody has touched the record. */
   private readonly recorded = new Set<string>();
+  /** By tenant: a plausible retention that a worker has had while the cycle's was wrong, and shorter still. */
+  private readonly plausibleMs = new Map<string, number>();
   private readonly tenantsWithBlocks = new Set<string>();
 
   constructor(
@@ -60,9 +63,9 @@ export class Operator {
   /** Whether the step had a wrong retention by which the span is due, and no way to tell that it was wrong. */
   hasMisled(tenant: string, time: number, { settings, began }: Attempt) {
     const { now } = this.world.scheduler;
-    const { named, others } = settings.policies;
-    if (now - time <= (named.get(tenant) ?? others).retentionMs.value!) return false;
+    if (now - time <= retentionIn(settings, tenant)) return false;
     if (this.leaderless.some(({ to }) => to >= began.step)) return true;
+    if (now - time > (this.plausibleMs.get(tenant) ?? Infinity)) return true;
     const since = this.misledSince.get(tenant);
     return since !== undefined && (now - since >= HOLD_MS || !this.recorded.has(tenant));
   }
@@ -80,6 +83,7 @@ export class Operator {
     if (this.world.cluster.processes.some(({ settings }) => settings !== right)) return;
     if (this.tenantsWithBlocks.has(tenant)) this.recorded.add(tenant);
     this.misledSince.delete(tenant);
+    this.plausibleMs.delete(tenant);
   }
 
   /** A tenant with no block has no record, so its next retention is seen for the first time. */
@@ -125,6 +129,13 @@ export class Operator {
 
   /** One worker has these, and the cycle has not. */
   startStrayWorker(wrong: Configuration) {
+    for (const tenant of this.tenants) {
+      const [own, cycles] = [
+        retentionMsOf(wrong, tenant),
+        retentionIn(this.world.cluster.processes[0].settings, tenant),
+      ];
+      if (own > cycles && own >= retentionMsOf(this.meant, tenant) / 2) this.plausibleMs.set(tenant, own);
+    }
     this.tell(`gives the last process ${describe(wrong)} by mistake`, wrong, this.world.cluster.processes.slice(-1));
   }
 
@@ -155,6 +166,10 @@ export class Operator {
     for (const process of processes) process.settings = settings;
     void this.announceSettings();
   }
+}
+
+function retentionIn({ policies }: Settings, tenant: string) {
+  return (policies.named.get(tenant) ?? policies.others).retentionMs.value!;
 }
 
 export function retentionMsOf({ overrides, retentionHours }: Configuration, tenant: string) {
