@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { freePort } from '../../src/workers/server-process.js';
-import { scratchFolder } from '../support/sample-buckets.js';
+import { addBlocks, scratchFolder } from '../support/sample-buckets.js';
 import { runTamp } from '../support/tamp-process.js';
 
 describe('tamp', () => {
@@ -67,7 +67,8 @@ describe('tamp', () => {
 
   it('takes a bucket whose tenants are named by UUIDs', async () => {
     const tenant = randomUUID();
-    const bucket = folderWith(join(tenant, randomUUID()), 'meta.json');
+    const bucket = scratchFolder();
+    addBlocks(bucket, 2, { tenantID: tenant });
     const result = await runTamp(['plan', '--bucket', bucket]);
     expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining(tenant) });
   });

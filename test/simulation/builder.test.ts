@@ -27,6 +27,7 @@ vi.mock('node:crypto', async (original) => ({
   ...(await original<object>()),
   randomUUID: () => `${String(++ids.made).padStart(8, '0')}-0000-4000-8000-000000000000`,
 }));
+vi.mock('node:timers/promises', async (original) => ({ ...(await original<object>()), setImmediate: async () => {} }));
 vi.mock('../../src/support/zstd.js', async (original) => {
   const zstd = await original<typeof import('../../src/support/zstd.js')>();
   return { ...zstd, compress: async (it) => zstd.compressSync(it), decompress: async (it) => zstd.decompressSync(it) };
@@ -132,13 +133,17 @@ test(
   { timeout: 86_400_000 },
   async () => {
     const failures: string[] = [];
+    let commits = 0;
     for (let seed = FIRST; seed < FIRST + COUNT; seed++) {
       const trace: string[] = [];
       await playSeed(seed, trace).catch((error) => {
         if (process.env.TAMP_SIMULATION_TRACE) console.log(trace.join('\n'), error);
         failures.push(`seed ${seed}: ${error.message}`);
       });
+      commits += trace.filter((line) => / builder-\d+ commit /.test(line)).length;
     }
     expect(failures, 'repeat one with: npm run simulate -- --builder --seed N').toEqual([]);
+    // A build that waits for real time is left behind by the virtual clock, and would meet no fault.
+    expect(commits).toBeGreaterThanOrEqual(COUNT);
   },
 );
