@@ -45,9 +45,10 @@ async function addSmallFiles(tenant: string, block: string) {
 
 async function recordErrands() {
   const tenant = 'steered';
-  const [block] = await rig.addBlocks(tenant, 1, Date.now() - 3 * DAY);
-  await addSmallFiles(tenant, block);
-  await eventually(() => rig.live(tenant).length === 0, 'the block has expired');
+  const [block, ...blocks] = await rig.addBlocks(tenant, 3, Date.now() - 3 * DAY);
+  for (const each of [block, ...blocks]) await addSmallFiles(tenant, each);
+  await eventually(() => rig.live(tenant).length === 0, 'the blocks have expired');
+  await recordErrand('restore-blocks', 'restoreBlocks', { tenant, blocks, keepMs: DAY });
   await recordErrand('restore-block', 'restoreBlock', { tenant, id: 'recorded', block, keepMs: DAY });
   await writeRedaction(rig.store, { tenant, id: 'recorded' }, { traceIDs: [block.replaceAll('-', '')] });
   await recordErrand('redact-traces', 'redactTraces', { tenant, id: 'recorded' });
