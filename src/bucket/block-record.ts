@@ -116,6 +116,12 @@ export function readMarker(store: ObjectStore, block: BlockAddress): Promise<Blo
   return readRecord(store, block, COMPACTED_META_FILE);
 }
 
+/** The meta is read first, since the marker is written before the meta is deleted. The marker wins. */
+export async function readLatestRecord(store: ObjectStore, block: BlockAddress): Promise<BlockRecord | undefined> {
+  const live = await readRecord(store, block, META_FILE);
+  return (await readMarker(store, block)) ?? live;
+}
+
 export function isPublishedByUs(metaBytes: Uint8Array): boolean {
   return decodeJson(publishedSchema, metaBytes) !== undefined;
 }

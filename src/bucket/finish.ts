@@ -1,7 +1,7 @@
 import { blockKey, COMPACTED_META_FILE, DATA_FILE, META_FILE } from '../block/keys.js';
 import { DeleteLockedError, type ObjectStore } from '../storage/object-store.js';
 import { hasAllItsData, hasFile, isLive } from './block-files.js';
-import { digestOf, encodeMarker, encodePublishedMeta, isReusableID, readMarker, readRecord } from './block-record.js';
+import { digestOf, encodeMarker, encodePublishedMeta, isReusableID, readLatestRecord, readMarker, readRecord } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { holdsForAll, inParallel } from './concurrency.js';
 import { clearRecords, readJob } from './job-records.js';
@@ -79,8 +79,7 @@ async function publish(store: ObjectStore, job: BucketJob, output: Output): Prom
 /** By these a poll tells an input that was put back from a new block under its id. */
 async function digestsOfInputs(store: ObjectStore, job: BucketJob): Promise<Record<string, string> | undefined> {
   const digests = await inParallel(job.inputs.filter(isReusableID), async (blockID) => {
-    const block = { tenantID: job.tenant, blockID };
-    const record = (await readRecord(store, block, META_FILE)) ?? (await readMarker(store, block));
+    const record = await readLatestRecord(store, { tenantID: job.tenant, blockID });
     return record ? [[blockID, digestOf(record.meta)]] : [];
   });
   return digests.length > 0 ? Object.fromEntries(digests.flat()) : undefined;

@@ -2,7 +2,7 @@
 
 import type { BlockMeta } from '../block/meta.js';
 import type { ObjectStore } from '../storage/object-store.js';
-import { type BlockRecord, readMarker } from './block-record.js';
+import { type BlockRecord, readLatestRecord } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
 import { type Condition, readCondition } from './condition.js';
@@ -17,7 +17,7 @@ export type Inspect = (meta: BlockMeta) => Promise<string | undefined>;
 /** Whether a block that this one was made from is still there, and so must be deleted first. */
 export async function isRestedOn(store: ObjectStore, record: BlockRecord): Promise<boolean> {
   const { tenantID } = record.meta;
-  const ancestors = await inParallel(ancestorsOf(record), (blockID) => readMarker(store, { tenantID, blockID }));
+  const ancestors = await inParallel(ancestorsOf(record), (blockID) => readLatestRecord(store, { tenantID, blockID }));
   return ancestors.some((ancestor) => restsOn(ancestor, record));
 }
 

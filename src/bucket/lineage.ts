@@ -140,6 +140,9 @@ export function ancestorsOf(record: BlockRecord): string[] {
 
 /** Whether the block, one of the other's `ancestorsOf`, rests on it. */
 export function restsOn(ancestor: BlockRecord | undefined, record: BlockRecord): boolean {
+  // One that was put back is kept from readers only by the `replaces` that names it, until a poll has retired it.
+  if (ancestor && !ancestor.marker)
+    return Boolean(record.meta.replaces?.includes(ancestor.meta.blockID)) && isSurelyReplaced(ancestor, record);
   if (!ancestor?.retirement) return false;
   const isNamed = ancestor.retirement.successors.includes(record.meta.blockID);
   return isNamed || hasFinalMarker(ancestor) || originOf(record) === ancestor.meta.blockID;

@@ -274,6 +274,19 @@ describe('blocks that are put back from a backup', () => {
     expect(await runJob(rig.worker(), late)).toBe('abort');
   });
 
+  test('keep the block that names them from being deleted until they are retired, so no span is doubled', async () => {
+    const { rig, all } = await open();
+    const putBack = await rig.backUp(A);
+    await rig.merge([A, B], E);
+    await rig.settle();
+    await rig.merge([E, C], F);
+    await rig.passGrace();
+    await putBack();
+    expect(await rig.tryDelete(E)).toMatchObject({ deleted: [], waiting: [{ blockID: E }] });
+    await expectAtRest(rig, all);
+    expect(rig.having()).toEqual([D, F]);
+  });
+
   test('are retired again if their output is whole', async () => {
     const { rig, all } = await open();
     const putBack = await rig.backUp(A, B);

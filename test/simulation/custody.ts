@@ -73,6 +73,10 @@ export class Custody {
     return this.tenantsWithLostRedaction.has(tenant);
   }
 
+  isIndexed(block: ModelBlock) {
+    return this.indexedBlocks(`${block.tenant}/${INDEX_FILES[0]}`).includes(block);
+  }
+
   afterOutsider(key: string, change: Change) {
     if (key.includes('/tamp-redaction-')) for (const span of this.condemned) this.beyondKnowledge.add(span);
     if (key.includes('/tamp-redaction-') && change !== 'put-back') this.tenantsWithLostRedaction.add(key.split('/')[0]);
@@ -96,6 +100,7 @@ export class Custody {
     const folder = key.slice(0, key.indexOf('/') + 1);
     if (this.foreignKeys.has(key) || this.foreignKeys.has(folder)) demandNone([key], "someone else's file is touched");
     if (operation === 'putIfAbsent' && key.endsWith('.intent.json') && !before) this.noteJob(key);
+    if (operation === 'delete' && key.includes('/tamp-redaction-')) this.noteForgottenRedaction(write);
 
     const block = this.world.data.blockAt(key);
     if (block && operation === 'delete') this.checkDelete(block, write);
@@ -156,6 +161,16 @@ export class Custody {
     const { store, data } = this.world;
     const { inputs } = JSON.parse(Buffer.from(store.objects.get(intentKey)!.bytes).toString());
     this.spansOfJob.set(intentKey.split('.')[0], data.spansIn(inputs));
+  }
+
+  /** A redaction is on record for the retention that Tamp was given, which may be raised afterwards. */
+  private noteForgottenRedaction({ key, attempt }: Write) {
+    const [tenant, { operator }] = [key.split('/')[0], this];
+    for (const span of this.redactedAt.keys()) {
+      const time = this.world.data.spanTimes[span];
+      if (operator.isDue(tenant, time, attempt.began.step) || operator.hasMisled(tenant, time, attempt))
+        this.beyondKnowledge.add(span);
+    }
   }
 
   private checkDelete(block: ModelBlock, write: Write) {

@@ -51,6 +51,10 @@ export class TroubledWorld extends Deployment {
     void this.store.put(key, Buffer.from(text));
   }
 
+  isIndexed(block: ModelBlock) {
+    return this.custody.isIndexed(block);
+  }
+
   override async poll(options: Parameters<Deployment['poll']>[0] = {}) {
     const began = this.scheduler.moment;
     const jobs = await super.poll(options);

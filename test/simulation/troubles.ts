@@ -107,8 +107,9 @@ export function redactSome(world: TroubledWorld) {
   world.inBackground(world.redact([world.random.pick(spans)], tenant));
 }
 
+/** Like a planned job, it takes only a block that a poll has served. */
 export function splitSome(world: TroubledWorld) {
-  const block = pickBlock(world, ({ isLive }) => isLive);
+  const block = pickBlock(world, (each) => each.isLive && world.isIndexed(each));
   if (block) world.inBackground(world.runJob('compact', [block.id], 2));
 }
 
