@@ -12,6 +12,7 @@ import type { Settings } from '../config/settings.js';
 import { mergeOptionsFor } from '../merge/options.js';
 import { MergeRefusedError, type Merger } from '../merge/types.js';
 import { logger } from '../support/logger.js';
+import { dueForDeletion } from './due.js';
 import type { Aftermath, RedactionRequest, RedactionScan, RewrittenBlock } from './steering-types.js';
 
 const MAX_BLOCKS_PER_SCAN = 50;
@@ -55,10 +56,16 @@ export async function scanForTraces(
   if (search.live.length > 0 || search.unsearchable.length > 0 || search.isStale) return scan;
 
   const copies = search.retired.map(({ block }) => block);
-  await closeRedactions(bucket.store, tenant, known, { traceIDs: redaction.traceIDs, copies });
+  const barred = [...copies, ...search.lost];
+  await closeRedactions(bucket.store, tenant, known, { traceIDs: redaction.traceIDs, copies: barred });
   delete bucket.memory.get(tenant)?.searched;
   const goneBy = copies.length > 0 ? deletedBy(bucket.settings, bucket.clock()) : undefined;
-  const aftermath: Aftermath = { retiredBlocks: copies.length, goneBy, unfinishedBlocks: search.unfinishedBlocks };
+  const aftermath: Aftermath = {
+    retiredBlocks: copies.length,
+    goneBy,
+    keptBlock: search.kept[0],
+    unfinishedBlocks: search.unfinishedBlocks,
+  };
   return { ...scan, aftermath };
 }
 
@@ -76,10 +83,11 @@ async function searchAfresh(
   const searched = memory?.searched?.redaction === id ? memory.searched : { redaction: id, found: new Map() };
   if (memory) memory.searched = searched;
   const find = traceFinder(bucket, merger, traceIDs);
-  return searchTenant(bucket, tenant, async (meta) => {
+  const findOnce: FindTraces = async (meta) => {
     if (!searched.found.has(meta.blockID)) searched.found.set(meta.blockID, await find(meta));
     return searched.found.get(meta.blockID);
-  });
+  };
+  return searchTenant(bucket, tenant, findOnce, await dueForDeletion(bucket, tenant, bucket.clock()));
 }
 
 /** Writes and checks a copy of the block without the traces. Null if another job has the block, or has had it. */

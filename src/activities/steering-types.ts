@@ -28,6 +28,8 @@ export interface Aftermath {
   retiredBlocks: number;
   /** When a running Tamp will have deleted them, in Unix milliseconds. Absent if there are none. */
   goneBy?: number;
+  /** One of them that no delete would take as things stand, such as the last copy of data that is not due. */
+  keptBlock?: string;
   unfinishedBlocks: number;
 }
 

@@ -167,5 +167,5 @@ export function describeFall({ from, to }: RetentionHold): string {
 
 export function confirmingCommand(tenant: string, { to }: RetentionHold): string {
   const word = /^[\w.-]+$/.test(tenant) ? tenant : `"${tenant}"`;
-  return `tamp confirm-retention ${word} ${formatDuration(to.ms)}`;
+  return `tamp confirm-retention ${tenant.startsWith('-') ? '-- ' : ''}${word} ${formatDuration(to.ms)}`;
 }

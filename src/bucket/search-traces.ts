@@ -1,6 +1,7 @@
 import { BadBlockError } from '../block/errors.js';
-import { DATA_FILE } from '../block/keys.js';
+import { type BlockAddress, DATA_FILE } from '../block/keys.js';
 import type { BlockMeta } from '../block/meta.js';
+import type { ObjectStore } from '../storage/object-store.js';
 import { mapAll } from '../support/concurrency.js';
 import { messageOf } from '../support/errors.js';
 import { hasFile, isLive } from './block-files.js';
@@ -10,7 +11,8 @@ import { inParallel } from './concurrency.js';
 import { discardJob } from './discard.js';
 import { retireInputs } from './finish.js';
 import { listJobs, readIntent } from './job-records.js';
-import { pollTenant } from './poll.js';
+import { pollTenant, type TenantPoll } from './poll.js';
+import { type IsDue, withoutWithheld } from './withheld.js';
 
 /** Each holds a block's footer in memory, and the part of a row group that has its trace ids. */
 const SEARCHES_AT_ONCE = 4;
@@ -33,6 +35,10 @@ export interface TraceSearch {
   live: Holder[];
   /** Those that could not be searched are among them, with no trace ids. */
   retired: Holder[];
+  /** Their successors that have lost their meta. Nothing can search those, and a backup may bring them back. */
+  lost: string[];
+  /** Those of the retired holders that a delete would leave, even after their grace period. */
+  kept: string[];
   /** Blocks that may be live, and could not be searched. */
   unsearchable: { block: string; message: string }[];
   /** A block that may hold a trace was being replaced, so only another search can say where the traces are. */
@@ -46,7 +52,12 @@ export interface TraceSearch {
 }
 
 /** Lists a tenant afresh, and asks each block, live or retired. It writes nothing. */
-export async function searchTenant(bucket: Bucket, tenant: string, find: FindTraces): Promise<TraceSearch> {
+export async function searchTenant(
+  bucket: Bucket,
+  tenant: string,
+  find: FindTraces,
+  isDue: IsDue = () => true,
+): Promise<TraceSearch> {
   const { store } = bucket;
   const poll = await pollTenant(bucket, tenant);
   const unpublished = [...poll.listing.blocks].filter(([id, { hasData }]) => hasData && !poll.records.has(id));
@@ -54,6 +65,8 @@ export async function searchTenant(bucket: Bucket, tenant: string, find: FindTra
     tenant,
     live: [],
     retired: [],
+    lost: [],
+    kept: [],
     unsearchable: [
       ...[...poll.unreadable].map(([block, message]) => ({ block, message })),
       ...[...poll.linked].map((block) => ({ block, message: 'it is a symbolic link, or holds one' })),
@@ -75,10 +88,30 @@ export async function searchTenant(bucket: Bucket, tenant: string, find: FindTra
   for (const { meta, found } of await searchEach([...poll.retired.map((each) => each.meta), ...replaced], find)) {
     if (!(await hasFile(store, meta, DATA_FILE))) continue;
     search.retired.push(holderOf(meta, Array.isArray(found) ? found : []));
-    // Until it has its marker, an index that Tempo writes shows it as live.
-    if (replaced.includes(meta) && !(await readMarker(store, meta))) search.inFlux.push(meta.blockID);
+    if (replaced.includes(meta) && !(await isSettled(store, poll, meta))) search.inFlux.push(meta.blockID);
   }
-  return { ...search, isStale: search.inFlux.length > 0 };
+  const [lost, kept] = [lostSuccessorsOf(poll, search.retired), keptOf(poll, search.retired, isDue)];
+  return { ...search, lost, kept, isStale: search.inFlux.length > 0 };
+}
+
+/**
+ * For a block that the poll hid. Until it has its marker, an index that Tempo writes shows it as live. And a merge that
+ * was under way may have retired it for an output that the poll did not see.
+ */
+async function isSettled(store: ObjectStore, poll: TenantPoll, block: BlockAddress): Promise<boolean> {
+  const record = await readMarker(store, block);
+  return record !== undefined && (record.retirement?.successors ?? []).every((id) => poll.records.has(id));
+}
+
+function keptOf(poll: TenantPoll, holders: Holder[], isDue: IsDue): string[] {
+  const retired = new Set([...poll.retired, ...poll.hidden.map(({ meta }) => meta)].map(({ blockID }) => blockID));
+  const deletable = withoutWithheld(poll, retired, isDue);
+  return holders.map(({ block }) => block).filter((block) => !deletable.has(block));
+}
+
+function lostSuccessorsOf({ gaps }: TenantPoll, holders: Holder[]): string[] {
+  const steps = holders.flatMap(({ block }) => gaps.get(block) ?? []).flat();
+  return [...new Set(steps.filter(({ block }) => !block.record).map(({ block }) => block.blockID))];
 }
 
 /** Leaves out the blocks that are known to hold no trace. One that the store refuses stops no other. */

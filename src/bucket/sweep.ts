@@ -108,7 +108,8 @@ function secondMeta(store: ObjectStore, block: BlockAddress): Suspect {
     await store.delete([key]);
     return true;
   };
-  return { kind: 'two-metas', blockID: block.blockID, key, finding: 'it was put back beside a marker', remove };
+  const finding = 'it was put back beside a marker, goes with its block once the grace period is over';
+  return { kind: 'two-metas', blockID: block.blockID, key, finding, remove };
 }
 
 /** What is left of a tenant is our own records, since its index went with its last block, and orphans go as such. */

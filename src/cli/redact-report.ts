@@ -116,7 +116,10 @@ export function formatOutcome(outcome: RedactionOutcome): Lines {
   const removed = `Removed ${countOf(removedSpans, 'span')} from ${countOf(rewrittenBlocks, 'block')}.`;
   const ending = outcome.done
     ? ['Done: a fresh scan finds the traces in no live block.', ...formatCopies(outcome)]
-    : [...formatFailures(failures), 'NOT done: a live block may still hold a trace. Give the command again.'];
+    : [
+        ...formatFailures(failures),
+        'NOT done: a live block may still hold a trace. Mend what is named above, and give the command again.',
+      ];
   return [...formatBlocks(blocks), ...formatNotFound(notFound), removed, ...ending];
 }
 
@@ -126,13 +129,14 @@ function formatCopies(outcome: RedactionOutcome): string[] {
   if (retiredBlocks > 0) {
     const fate = goneBy
       ? `With tamp run up, the last is physically gone by ${goneBy.slice(0, 19)}Z.`
-      : `Nothing is deleted while ${deletionStoppedBy.join(', and ')}.`;
+      : `At least one stays while ${deletionStoppedBy.join(', and ')}.`;
     lines.push(`Copies remain in ${countOf(retiredBlocks, 'retired block')}, which cannot be restored. ${fate}`);
   }
   if (unfinishedBlocks > 0) {
     lines.push(
       `${countOf(unfinishedBlocks, 'folder')} with no meta could not be searched. ` +
-        'A merge that lost its input removes its own; one left by a crash is swept after a day.',
+        'A merge that lost its input removes its own; one left by a crash is swept after a day. ' +
+        'If you put a lost meta back, redact again.',
     );
   }
   if (unfinishedUploads !== 0) {

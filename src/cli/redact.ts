@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { traceFinder } from '../activities/redacting.js';
 import type { RedactionReport } from '../activities/steering-types.js';
 import type { Bucket } from '../bucket/bucket.js';
+import { isTenantID } from '../bucket/layout.js';
 import { MAX_REDACTED_TRACES, writeRedaction } from '../bucket/redactions.js';
 import { searchTenant, type TraceSearch } from '../bucket/search-traces.js';
 import { listSwitches, pausedFor } from '../bucket/switches.js';
@@ -89,10 +90,15 @@ async function searchBucket(
   // A redaction is for the whole bucket, even with the settings of one of several cycles.
   const dispatch = { ...bucket.settings.dispatch, cycle: { index: 0, count: 1 } };
   const { tenants } = await listTenants({ ...bucket, settings: { ...bucket.settings, dispatch } });
-  const unknown = bucket.settings.onlyTenants.find((tenant) => !tenants.includes(tenant));
+  const linked = await listLinkedTenants(bucket);
+  const unknown = bucket.settings.onlyTenants.find((tenant) => !tenants.includes(tenant) && !linked.includes(tenant));
   if (unknown) throw new UsageError(`${bucket.store.url} has no tenant ${unknown}.`);
 
-  const [searches, faults]: [TraceSearch[], TenantFault[]] = [[], []];
+  const searches: TraceSearch[] = [];
+  const faults: TenantFault[] = linked.map((tenant) => ({
+    tenant,
+    message: 'it is a symbolic link, and is passed over',
+  }));
   for (const tenant of tenants) {
     await searchTenant(bucket, tenant, traceFinder(bucket, merger, traceIDs)).then(
       (search) => searches.push(search),
@@ -101,6 +107,15 @@ async function searchBucket(
     bucket.memory.delete(tenant);
   }
   return { searches, faults };
+}
+
+/** What lies behind a link is not looked at, so any of these may be a tenant that Tempo serves. */
+async function listLinkedTenants({ store, settings }: Bucket): Promise<string[]> {
+  const links: string[] = [];
+  await store.listRootFiles((key) => links.push(key));
+  return links.filter(
+    (name) => isTenantID(name) && (settings.onlyTenants.length === 0 || settings.onlyTenants.includes(name)),
+  );
 }
 
 /** A job that was under way may be a restore, which only a redaction can settle. */
@@ -145,10 +160,12 @@ async function whatStopsDeletion({ store, settings }: Bucket, reports: Redaction
   const switches = await listSwitches(store);
   const reasons = reports
     .filter(({ aftermath }) => aftermath?.retiredBlocks)
-    .flatMap(({ tenant }) =>
-      tenantPolicy(settings, tenant).disabled.value
-        ? `compaction_disabled is set for ${tenant}`
-        : (pausedFor(switches, tenant).retention ?? []),
-    );
+    .flatMap(({ tenant, aftermath }) => {
+      if (tenantPolicy(settings, tenant).disabled.value) return `compaction_disabled is set for ${tenant}`;
+      const kept =
+        aftermath!.keptBlock &&
+        `${tenant}/${aftermath!.keptBlock} is kept for the sake of its other traces (see tamp explain)`;
+      return pausedFor(switches, tenant).retention ?? kept ?? [];
+    });
   return [...new Set(reasons)];
 }

@@ -72,12 +72,15 @@ function formatWork(report: RunReport): string[] {
   if (merged.droppedSpans > 0) lines.push(`Dropped ${countOf(merged.droppedSpans, 'span')} over max_bytes_per_trace.`);
   if (expiredBlocks > 0) lines.push(`Expired ${countOf(expiredBlocks, 'block')}.`);
   if (deletedBlocks > 0) lines.push(`Deleted ${countOf(deletedBlocks, 'retired block')}.`);
-  if (revivedBlocks) lines.push(`Brought back ${countOf(revivedBlocks, 'retired block')}.`);
+  if (revivedBlocks) lines.push(`Brought back the data of ${countOf(revivedBlocks, 'block')}.`);
   if (lines.length === 0 && faultCount === 0) {
     const idle = after?.tenants === 0 ? 'Nothing to do: no tenant was found.' : 'Nothing to do.';
     lines.push(finished ? idle : 'No job ended during this run.');
   }
-  if (after?.retiredBlocks) lines.push('Retired blocks are deleted once compacted_block_retention has passed.');
+  if (after?.retiredBlocks)
+    lines.push(
+      'Retired blocks are deleted once compacted_block_retention has passed, unless a warning says otherwise.',
+    );
   if (after?.disabledTenants) {
     lines.push(
       `Left ${countOf(after.disabledTenants, 'tenant')} alone because compaction_disabled is set. ` +

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { blockKey } from '../../src/block/keys.js';
@@ -35,4 +35,16 @@ test('what could not be searched is counted, even if no block holds the trace', 
   const outcome = await jsonOf(startTamp(redact(folder, '--yes', '--json')));
   expect(outcome).toMatchObject({ done: true, unfinishedBlocks: 1, unfinishedUploads: 1 });
   expect((await runTamp(redact(folder, '--yes'))).stdout).toContain('1 unfinished upload could not be searched');
+}, 60_000);
+
+test('a tenant behind a symbolic link keeps a redaction from being done', async () => {
+  const [folder, outside] = [scratchFolder(), scratchFolder()];
+  const { meta } = await writeBlock(new FolderStore(outside), [trace]);
+  symlinkSync(join(outside, meta.tenantID), join(folder, meta.tenantID));
+  for (const more of [[], ['--tenant', meta.tenantID]]) {
+    const { code, stdout } = await runTamp(redact(folder, '--yes', ...more));
+    expect(stdout).toContain(`Failed: ${meta.tenantID}: it is a symbolic link`);
+    expect(stdout).toContain('NOT done');
+    expect(code).toBe(1);
+  }
 }, 60_000);
