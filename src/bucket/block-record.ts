@@ -10,6 +10,7 @@ import {
   type StoredMeta,
 } from '../block/meta-json.js';
 import type { BlockMeta } from '../block/meta.js';
+import { toUnixNanos } from '../block/time.js';
 import type { ObjectInfo, ObjectStore, StoredObject } from '../storage/object-store.js';
 import { decodeJson, encodeJson, getRecord } from './json.js';
 import type { BucketJob, Share } from './types.js';
@@ -31,6 +32,8 @@ export const publicationSchema = z.object({
   shares: sharesSchema,
   /** The size of its row-group index and bloom shards together, which Tempo's meta does not give. */
   sideBytes: z.number().optional(),
+  /** Of the meta's own times and counts. Retention goes by those, so they must be right before an input goes. */
+  checksum: z.string().optional(),
   /** For the inputs whose ids can be used again: a digest of each one's meta. */
   digests: z.record(z.string(), z.string()).optional(),
 });
@@ -142,7 +145,16 @@ export function isReusableID(id: string): boolean {
 
 /** Tells a block from another under the same id. */
 export function digestOf({ size, totalObjects, startTime, endTime }: BlockMeta): string {
-  return createHash('sha256').update([size, totalObjects, startTime, endTime].join()).digest('hex').slice(0, 12);
+  return shortHashOf([size, totalObjects, startTime, endTime]);
+}
+
+/** It does not depend on how the times are spelled. */
+export function checksumOf({ totalObjects, bloomShards, startTime, endTime }: BlockMeta): string {
+  return shortHashOf([totalObjects, bloomShards, toUnixNanos(startTime), toUnixNanos(endTime)]);
+}
+
+function shortHashOf(values: unknown[]): string {
+  return createHash('sha256').update(values.join()).digest('hex').slice(0, 12);
 }
 
 /** Outputs that hold only a part of their input do not replace it, or they would hide a whole copy that is put back. */
@@ -155,7 +167,8 @@ export function encodePublishedMeta(
   output: BlockMeta,
   found: Pick<Publication, 'sideBytes' | 'digests'> = {},
 ): Uint8Array {
-  const tampPublished = { version: 1, job: job.id, outputs: outputIDsOf(job), shares: sharesOf(job), ...found };
+  const [outputs, shares, checksum] = [outputIDsOf(job), sharesOf(job), checksumOf(output)];
+  const tampPublished = { version: 1, job: job.id, outputs, shares, ...found, checksum };
   return encodeJson({ ...metaToJson(publishedMetaOf(job, output)), tampPublished });
 }
 

@@ -3,10 +3,11 @@
 import { type BlockAddress, COMPACTED_META_FILE, DATA_FILE, META_FILE } from '../block/keys.js';
 import { type BlockMeta, isKnownFormat } from '../block/meta.js';
 import { LinkError, type ObjectStore } from '../storage/object-store.js';
-import { type BlockRecord, readRecord } from './block-record.js';
+import { type BlockRecord, checksumOf, readRecord } from './block-record.js';
 import { inParallel } from './concurrency.js';
 import { listBlock, type ListedBlock } from './listing.js';
 import { isQuarantined } from './quarantine.js';
+import { STORE_CLOCK_RESOLUTION_MS } from './store-clock.js';
 import type { Output } from './types.js';
 
 export interface Condition {
@@ -21,8 +22,8 @@ export interface Condition {
   hasAllItsData: boolean;
   /** What is wrong with its files. Damage that keeps their sizes shows only when they are read. */
   flaw?: string;
-  /** A file of a live block is newer than its meta, which Tempo and we write last. */
-  wasOverwritten: boolean;
+  /** For a live block: when its meta was written, which Tempo and we do last, and when any of its files last was. */
+  written?: { metaAt: number; lastAt: number };
   isQuarantined: boolean;
   /** Behind a symbolic link it may be whole or not, so it neither stands in for another block nor is replaced. */
   isLinked?: boolean;
@@ -42,7 +43,7 @@ export function conditionOf(
     hasData: isOpaque || Boolean(files.hasData),
     hasAllItsData: record !== undefined && files.dataBytes === record.meta.size,
     flaw: flawOf(record, files),
-    wasOverwritten: !files.marker && files.newestAt > (files.meta?.modifiedAt ?? Infinity),
+    written: files.meta && !files.marker ? { metaAt: files.meta.modifiedAt, lastAt: files.newestAt } : undefined,
     isQuarantined,
     isLinked: files.isLinked,
   };
@@ -73,15 +74,23 @@ export function flawOf(record: BlockRecord | undefined, files: ListedBlock): str
   if (files.isLinked) return 'it is a symbolic link, or holds one';
   if (!record) return files.hasContent || files.meta || files.marker ? 'it has no sound meta' : 'it is missing';
   const { meta, publication } = record;
+  if (publication?.checksum && publication.checksum !== checksumOf(meta))
+    return 'the times or counts in its meta have been changed';
   if (files.dataBytes === undefined) return `its ${DATA_FILE} is missing`;
   if (files.dataBytes !== meta.size)
     return `its ${DATA_FILE} has ${files.dataBytes} bytes, and should have ${meta.size}`;
   if ((files.bloomShards ?? 0) < meta.bloomShards) return 'a bloom shard is missing';
-  // Tempo can do without a row-group index, and its older blocks have none.
-  if (publication && !files.hasIndex) return 'its row-group index is missing';
-  if ((files.sideBytes ?? 0) < (publication?.sideBytes ?? 0))
-    return 'its row-group index or a bloom shard is cut short';
-  return undefined;
+  // Tempo can do without a row-group index. Its older blocks have none, and nor have our copies of them.
+  const isShort = (files.sideBytes ?? 0) < (publication?.sideBytes ?? 0);
+  if (publication && !files.hasIndex && (isShort || publication.sideBytes === undefined))
+    return 'its row-group index is missing';
+  return isShort ? 'its row-group index or a bloom shard is cut short' : undefined;
+}
+
+/** `retiredAt` is the time of its input's marker, which was written after all of it, and may be rounded down. */
+export function wasOverwritten({ written }: Condition, retiredAt = Infinity): boolean {
+  if (!written) return false;
+  return written.lastAt > written.metaAt || written.lastAt >= retiredAt + STORE_CLOCK_RESOLUTION_MS;
 }
 
 /** Why the block cannot be relied on. */

@@ -98,7 +98,7 @@ async function clearTheWay(bucket: Bucket, job: BucketJob, other: JobAddress): P
     return state.status !== 'open';
   } catch (error) {
     if (!(error instanceof UnreadableRecordError)) throw error;
-    return !intent && !job.inputs.some((id) => error.mentions(id));
+    return !intent && !error.mentioned.some((id) => job.inputs.includes(id));
   }
 }
 
@@ -118,7 +118,9 @@ async function isWholeAndSafeFromSweeps(store: ObjectStore, job: BucketJob, outp
   const sweepable = intent.modifiedAt - ORPHAN_GRACE_MS + STORE_CLOCK_SLACK_MS;
   const young = (await listAll(store, blockFolder(output))).filter(({ modifiedAt }) => modifiedAt > sweepable);
   const sizes = new Map(young.map(({ key, size }) => [key, size]));
-  const others = [ROW_GROUP_INDEX_FILE, ...Array.from({ length: output.bloomShards }, (_, shard) => bloomFile(shard))];
+  const others = Array.from({ length: output.bloomShards }, (_, shard) => bloomFile(shard));
+  // The copy of a block that has no row-group index has none either. Where one is lost, the sizes show it.
+  if (output.sideBytes === undefined) others.push(ROW_GROUP_INDEX_FILE);
   const { sideBytes = 0 } = summarizeBlock(output, young);
   return (
     sizes.get(blockKey(output, DATA_FILE)) === output.size &&

@@ -14,11 +14,9 @@ import { type Inspect, isLastCopy, isRestedOn, storedLineage } from './last-look
 import type { Lineage } from './lineage.js';
 import { summarizeBlock } from './listing.js';
 import { isQuarantined } from './quarantine.js';
+import { STORE_CLOCK_RESOLUTION_MS } from './store-clock.js';
 import type { Deletion, MarkedBlock } from './types.js';
 import type { IsDue } from './withheld.js';
-
-/** S3 keeps times in whole seconds, so the span between two of them may be overstated by this much. */
-const STORE_CLOCK_RESOLUTION_MS = 1000;
 
 /** Both parts are by the store's clock, so no worker's clock can shorten a grace period. */
 interface GraceEvidence {

@@ -38,9 +38,10 @@ function findReplacers(blocks: ReadonlyMap<string, BlockRecord>): Map<string, Bl
   const replacers = new Map<string, BlockRecord>();
   for (let block = pending.pop(); block; block = pending.pop()) {
     for (const id of replacedBy(block)) {
-      if (replacers.has(id)) continue;
-      replacers.set(id, block);
-      pending.push(blocks.get(id)!);
+      const [replaced, earlier] = [blocks.get(id)!, replacers.get(id)];
+      if (!earlier) pending.push(replaced);
+      if (!earlier || (!isSurelyReplaced(replaced, earlier) && isSurelyReplaced(replaced, block)))
+        replacers.set(id, block);
     }
   }
   return replacers;
@@ -57,10 +58,13 @@ function isNamesake(block: BlockRecord, by: BlockRecord): boolean {
   return holdsAllOfIt && compareTimes(block.meta.endTime, by.meta.endTime) > 0;
 }
 
-/** A withdrawn block that had lost its meta may be one shard of a split, and its marker does not name the others. */
-export function hasLostItsSiblings({ publication, retirement }: BlockRecord): boolean {
+/**
+ * A withdrawn block that had lost its meta may be one of several outputs of its job, and its marker does not name the
+ * others. It is known to have held all of a block only if all of that block came back in its place.
+ */
+export function mayLackPartOf({ publication, retirement }: BlockRecord, blockID: string): boolean {
   if (publication || retirement?.reason !== 'withdraw') return false;
-  return retirement.successors.length === 0 || Boolean(retirement.shares?.some(({ shard }) => shard));
+  return !retirement.shares?.some(({ origin, shard }) => origin === blockID && !shard);
 }
 
 /**
@@ -68,8 +72,8 @@ export function hasLostItsSiblings({ publication, retirement }: BlockRecord): bo
  * itself, and a block that it left live may hold records that it never built.
  */
 export function isSurelyReplaced(block: BlockRecord, by: BlockRecord): boolean {
-  if (!by.publication) return !hasLostItsSiblings(by);
   const { blockID } = block.meta;
+  if (!by.publication) return !mayLackPartOf(by, blockID);
   const couldBeAnother = isReusableID(blockID) && !by.publication.digests?.[blockID];
   return !isBuiltByUs(by) && !couldBeAnother && !isNamesake(block, by);
 }

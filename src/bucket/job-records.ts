@@ -76,8 +76,13 @@ export class UnreadableRecordError extends Error {
     super(`${key} is not a job record that this release can read`);
   }
 
-  mentions(id: string): boolean {
-    return Buffer.from(this.bytes).includes(id);
+  /** Whatever in it looks like a block's id. */
+  get mentioned(): string[] {
+    return (
+      Buffer.from(this.bytes)
+        .toString('latin1')
+        .match(/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/gi) ?? []
+    );
   }
 }
 

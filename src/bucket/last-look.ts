@@ -2,10 +2,11 @@
 
 import type { BlockMeta } from '../block/meta.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { isPublished } from './block-files.js';
 import { type BlockRecord, readLatestRecord } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { inParallel } from './concurrency.js';
-import { type Condition, readCondition } from './condition.js';
+import { type Condition, readCondition, wasOverwritten } from './condition.js';
 import { ancestorsOf, findGaps, groupReplacers, hasFinalMarker, type Lineage, restsOn } from './lineage.js';
 import { pollTenant } from './poll.js';
 import { readRestoredNote } from './restorable.js';
@@ -16,9 +17,14 @@ export type Inspect = (meta: BlockMeta) => Promise<string | undefined>;
 
 /** Whether a block that this one was made from is still there, and so must be deleted first. */
 export async function isRestedOn(store: ObjectStore, record: BlockRecord): Promise<boolean> {
-  const { tenantID } = record.meta;
-  const ancestors = await inParallel(ancestorsOf(record), (blockID) => readLatestRecord(store, { tenantID, blockID }));
-  return ancestors.some((ancestor) => restsOn(ancestor, record));
+  const verdicts = await inParallel(ancestorsOf(record), async (blockID) => {
+    const block = { tenantID: record.meta.tenantID, blockID };
+    if (!(await isPublished(store, block))) return false;
+    const ancestor = await readLatestRecord(store, block);
+    // With its own record unreadable, only this one tells where its data went.
+    return !ancestor || restsOn(ancestor, record);
+  });
+  return verdicts.includes(true);
 }
 
 export async function isLastCopy(lineage: Lineage, block: Condition, isDue: IsDue): Promise<boolean> {
@@ -37,9 +43,9 @@ export function storedLineage(bucket: Bucket, tenantID: string, inspect?: Inspec
   let replacers: ReturnType<typeof readReplacers> | undefined;
   const inspected = new Map<string, Promise<string | undefined>>();
   return {
-    async conditionOf(blockID) {
+    async conditionOf(blockID, inputRetiredAt) {
       const block = await readCondition(store, { tenantID, blockID });
-      if (!inspect || !block.wasOverwritten || block.flaw || block.isQuarantined) return block;
+      if (!inspect || !wasOverwritten(block, inputRetiredAt) || block.flaw || block.isQuarantined) return block;
       if (!inspected.has(blockID)) inspected.set(blockID, inspect(block.record!.meta));
       return { ...block, flaw: await inspected.get(blockID) };
     },

@@ -3,13 +3,13 @@
 import type { Shard } from '../block/meta.js';
 import { type BlockRecord, isBuiltByUs, originOf } from './block-record.js';
 import type { Condition } from './condition.js';
-import { hasLostItsSiblings, isSurelyReplaced } from './generations.js';
+import { isSurelyReplaced, mayLackPartOf } from './generations.js';
 import type { RestoredNote } from './restorable.js';
 import type { Share } from './types.js';
 
 /** Where a walk gets its facts: from a poll's listing, or from the store. */
 export interface Lineage {
-  conditionOf(blockID: string): Promise<Condition>;
+  conditionOf(blockID: string, inputRetiredAt?: number): Promise<Condition>;
   /** The blocks whose `replaces` names this one. */
   replacersOf(blockID: string): Promise<BlockRecord[]>;
   restoredNoteOf(blockID: string): Promise<RestoredNote | undefined>;
@@ -80,7 +80,7 @@ async function handoversOf(lineage: Lineage, { blockID, record }: Condition): Pr
   const note = record?.retirement && (await lineage.restoredNoteOf(blockID));
   if (note) return [{ successors: [note.copy], inputs: 1, keepUntil: note.keepUntil }];
   const replacers = (await lineage.replacersOf(blockID)).filter((by) =>
-    record ? isSurelyReplaced(record, by) : !hasLostItsSiblings(by),
+    record ? isSurelyReplaced(record, by) : !mayLackPartOf(by, blockID),
   );
   return replacers.map(({ meta, publication }) => ({
     successors: publication?.outputs ?? [meta.blockID],
@@ -97,7 +97,7 @@ async function gapsAfter(lineage: Lineage, way: Step[], handover: Handover): Pro
   const copies = all.filter(({ origin }) => origin && passed.includes(origin));
   const gaps: Gap[] = [];
   for (const { blockID, shard, origin } of copies.length > 0 || handover.onlyFrom ? copies : all) {
-    const block = await lineage.conditionOf(blockID);
+    const block = await lineage.conditionOf(blockID, way.at(-1)!.block.record?.marker?.writtenAt);
     if (!passed.includes(blockID) && isAsGoodAs(block, way[0].block)) continue;
     const step: Step = {
       block,
@@ -139,11 +139,11 @@ export function ancestorsOf(record: BlockRecord): string[] {
 }
 
 /** Whether the block, one of the other's `ancestorsOf`, rests on it. */
-export function restsOn(ancestor: BlockRecord | undefined, record: BlockRecord): boolean {
+export function restsOn(ancestor: BlockRecord, record: BlockRecord): boolean {
   // One that was put back is kept from readers only by the `replaces` that names it, until a poll has retired it.
-  if (ancestor && !ancestor.marker)
+  if (!ancestor.marker)
     return Boolean(record.meta.replaces?.includes(ancestor.meta.blockID)) && isSurelyReplaced(ancestor, record);
-  if (!ancestor?.retirement) return false;
+  if (!ancestor.retirement) return false;
   const isNamed = ancestor.retirement.successors.includes(record.meta.blockID);
   return isNamed || hasFinalMarker(ancestor) || originOf(record) === ancestor.meta.blockID;
 }

@@ -124,7 +124,7 @@ async function blocksOfCommittedJobs(store: ObjectStore, tenant: string, listing
       return intent ? blocksOf(intent.job) : [];
     } catch (error) {
       // Recovery reports the record.
-      if (error instanceof UnreadableRecordError) return [...listing.blocks.keys()].filter((id) => error.mentions(id));
+      if (error instanceof UnreadableRecordError) return error.mentioned;
       throw error;
     }
   });

@@ -1,6 +1,7 @@
 // Decides, from the gaps that a poll found, what can be brought back and from which blocks. It does no I/O.
 
 import { isKnownFormat, type Shard, shardNameOf } from '../block/meta.js';
+import { latest } from '../block/time.js';
 import type { Condition } from './condition.js';
 import { endOf, type Gap, isWithdrawn } from './lineage.js';
 
@@ -85,8 +86,14 @@ function revivalOf(all: Gap[]): Revival {
     sources: gaps.map(sourceOf),
     isPartial: !isAllThere(last.block.blockID, gaps),
     madeFrom: [...new Set(gaps.map((gap) => gap.at(-2)!.block.blockID))],
-    keepUntil: last.block.record?.meta.keepUntil ?? last.keepUntil,
+    keepUntil: keepUntilOf(gaps),
   };
+}
+
+/** The block that had the time of a restore may be lost, so any block or note on the way can give it. */
+function keepUntilOf(gaps: Gap[]): string | undefined {
+  const times = gaps.flat().flatMap(({ block, keepUntil }) => block.record?.meta.keepUntil ?? keepUntil ?? []);
+  return times.length > 0 ? latest(times) : undefined;
 }
 
 /** Whether the block is a source, or every block that it was made from is all there. */

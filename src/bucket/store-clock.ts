@@ -2,6 +2,9 @@ import { randomUUID } from 'node:crypto';
 import type { ObjectStore } from '../storage/object-store.js';
 import { PROBE_PREFIX } from './layout.js';
 
+/** S3 keeps times in whole seconds, so the span between two of them may be overstated by this much. */
+export const STORE_CLOCK_RESOLUTION_MS = 1000;
+
 /** Covers the disagreement between the clocks of a store's own servers. */
 export const STORE_CLOCK_SLACK_MS = 15 * 60_000;
 

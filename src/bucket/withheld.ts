@@ -26,7 +26,7 @@ export function wantedRevivals({ revivals, gaps }: TenantPoll, isDue: IsDue): Re
 
 /** Those of the blocks, whose grace period is over, that a delete would take. It looks again for itself. */
 export function withoutWithheld(
-  { gaps, records }: TenantPoll,
+  { gaps, records, unreadable }: TenantPoll,
   blockIDs: ReadonlySet<string>,
   isDue: IsDue,
 ): Set<string> {
@@ -35,7 +35,9 @@ export function withoutWithheld(
     const record = records.get(id);
     if (!record || !blockIDs.has(id) || verdicts.has(id)) return verdicts.get(id) ?? false;
     verdicts.set(id, false);
-    const comesFirst = ancestorsOf(record).filter((ancestor) => restsOn(records.get(ancestor), record));
+    const comesFirst = ancestorsOf(record).filter((ancestor) =>
+      records.has(ancestor) ? restsOn(records.get(ancestor)!, record) : unreadable.has(ancestor),
+    );
     verdicts.set(id, !mustKeep(gaps.get(id), isDue) && (isDue(record.meta) || comesFirst.every(mayGo)));
     return verdicts.get(id)!;
   };

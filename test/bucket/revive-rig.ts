@@ -148,6 +148,16 @@ export class ReviveRig extends TestBucket {
     await this.store.put(keyOf(id, file), (await this.store.get(keyOf(id, file), ANY_SIZE))!.bytes.subarray(0, 20));
   }
 
+  async editMeta(id: string, from: RegExp, to: string) {
+    const key = keyOf(id, 'meta.json');
+    await this.put(
+      key,
+      Buffer.from((await this.store.get(key, ANY_SIZE))!.bytes)
+        .toString()
+        .replace(from, to),
+    );
+  }
+
   /** Leaves its size as it is. */
   async overwrite(id: string, change: (bytes: Buffer) => Buffer) {
     const key = keyOf(id, 'data.parquet');

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { copyExpired } from '../../src/activities/restoring.js';
 import { serializeMeta } from '../../src/block/meta-json.js';
+import { readRecord } from '../../src/bucket/block-record.js';
 import { writeIntent } from '../../src/bucket/job-records.js';
 import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { readIndex } from '../../src/bucket/read-index.js';
@@ -64,6 +65,8 @@ const DAMAGES: [string, (rig: ReviveRig, id: string) => Promise<unknown>][] = [
   ['its meta is cut', (rig, id) => rig.cut(id, 'meta.json')],
   ['a bloom shard is cut', (rig, id) => rig.cut(id, 'bloom-0')],
   ['its row-group index is removed', (rig, id) => rig.remove(id, 'index')],
+  ['the times in its meta are changed', (rig, id) => rig.editMeta(id, /Time":"20\d\d/g, 'Time":"2006')],
+  ['the count in its meta is changed', (rig, id) => rig.editMeta(id, /"totalObjects":\d+/, '"totalObjects":1')],
   ['it is quarantined', mark],
 ];
 
@@ -118,6 +121,29 @@ test.each([
   expect(rig.having().includes(E)).toBe(!isChanged);
 });
 
+test('an output that is overwritten with damage, its meta last, is read before its inputs go', async () => {
+  const { rig, all } = await open();
+  await rig.merge([A, B], E);
+  await rig.overwrite(E, (bytes) => bytes.fill(0xff, 2000, 2200));
+  await (
+    await rig.backUp(E)
+  )();
+  await rig.passGrace();
+  expect((await rig.tryDelete(A, B)).deleted).toEqual([]);
+  await expectAtRest(rig, all);
+});
+
+test('a restored block keeps its time when it comes back in place of its lost redaction', async () => {
+  const { rig } = await open();
+  const keepUntil = '2100-01-01T00:00:00Z';
+  await rig.editMeta(A, /^\{/, `{"tampKeepUntil":"${keepUntil}",`);
+  await rig.redact(A, E, traceOf((await rig.spans(A))[0]));
+  await rig.remove(E);
+  await rig.work();
+  const [copy] = idsOf(await rig.liveMetas()).filter((id) => ![B, C, D].includes(id));
+  expect((await readRecord(rig.store, metaOf(copy), 'meta.json'))!.meta.keepUntil).toBe(keepUntil);
+});
+
 describe('a chain of jobs', () => {
   test('is followed: a damaged block in the middle needs nothing, and ancestors are deleted first', async () => {
     const { rig, all } = await open();
@@ -129,6 +155,24 @@ describe('a chain of jobs', () => {
     expect((await rig.tryDelete(E, A, B, C)).deleted).toEqual([A, B, C, E]);
     await expectAtRest(rig, all);
     expect(rig.having()).toEqual([D, F]);
+  });
+
+  test('plans no delete for a block that waits for one which a damaged job record names', async () => {
+    const { rig } = await open();
+    await rig.merge([A, B], E);
+    await rig.merge([E, C], F);
+    await rig.passGrace();
+    await rig.put(`${TENANT}/tamp-job-job1.intent.json`, `{"inputs":["${A}"`);
+    await rig.work();
+    expect(rig.having()).toEqual([A, D, E, F]);
+  });
+
+  test('plans no revival for a vanished block that a damaged job record names, since none could commit', async () => {
+    const { rig } = await open();
+    await rig.merge([A, B], E);
+    await rig.remove(E);
+    await rig.put(`${TENANT}/tamp-job-job1.intent.json`, `{"inputs":["${E}"`);
+    expect((await rig.plan()).jobs).toEqual([]);
   });
 
   test('is followed past a block that has vanished', async () => {
@@ -164,6 +208,35 @@ describe('a chain of jobs', () => {
     await rig.passGrace();
     expect((await rig.tryDelete(copy)).deleted).toEqual([]);
     await expectAtRest(rig, all);
+  });
+
+  test('does not take one copy that lost its meta for all of the block that it replaced', async () => {
+    const { rig, all } = await open();
+    await rig.merge([A, B], E);
+    await rig.remove(E, 'meta.json');
+    await rig.work();
+    const copies = idsOf(await rig.liveMetas()).filter((id) => ![C, D].includes(id));
+    await rig.remove(copies[0], 'meta.json');
+    await rig.work();
+    await rig.remove(copies[1], 'meta.json');
+    await rig.remove(E, 'meta.compacted.json');
+    await rig.passGrace();
+    expect((await rig.tryDelete(A, B)).deleted.length).toBeLessThan(2);
+    await rig.settle();
+    expect(new Set(await rig.spans())).toEqual(new Set(all));
+  });
+
+  test('keeps the only marker that tells what became of a block whose own marker is cut', async () => {
+    const { rig, all } = await open();
+    await rig.merge([A, B], E);
+    await rig.merge([E, C], F);
+    await rig.merge([F, D], G);
+    await rig.cut(E, 'meta.compacted.json');
+    await rig.passGrace();
+    expect((await rig.tryDelete(C, F)).deleted).toEqual([C]);
+    await rig.settle();
+    expect(idsOf(await rig.liveMetas())).toEqual([G]);
+    await expectServed(rig, all);
   });
 
   test('brings back one copy alone, if that is damaged in its turn', async () => {
@@ -221,6 +294,14 @@ describe('with only some inputs left', () => {
   });
 });
 
+test('an input that never had a row-group index comes back too', async () => {
+  const { rig, all } = await open();
+  await rig.remove(A, 'index');
+  await rig.merge([A, B], E);
+  await rig.cut(E);
+  await expectAtRest(rig, all);
+});
+
 test('the input of a redaction stays retired if the record of its traces is gone', async () => {
   const { rig } = await open();
   await rig.redact(A, E, traceOf((await rig.spans(A))[0]));
@@ -272,6 +353,19 @@ describe('blocks that are put back from a backup', () => {
     await rig.settle();
     await putBack();
     expect(await runJob(rig.worker(), late)).toBe('abort');
+  });
+
+  test('are retired for the shard that still has its meta', async () => {
+    const { rig, all } = await open();
+    const putBack = await rig.backUp(A);
+    await rig.merge([A, B], F, E);
+    await rig.remove(F);
+    await rig.work();
+    await putBack();
+    await rig.remove(A, 'meta.compacted.json');
+    await rig.work();
+    expect(rig.having('meta.json')).not.toContain(A);
+    await expectServed(rig, all);
   });
 
   test('keep the block that names them from being deleted until they are retired, so no span is doubled', async () => {
