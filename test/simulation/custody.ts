@@ -20,6 +20,9 @@ interface Past {
   /** The steps at which the outsider first changed it, and last put back one of its files. */
   touchedAt?: number;
   putBackAt?: number;
+  wasRetired?: boolean;
+  /** An index has had it live, and it has not been retired since. */
+  isIndexed?: boolean;
   /** Tamp has deleted its data. */
   wasDeleted?: boolean;
   /** Tamp has found it damaged and retired it. If it is mended after that, it does not come back by itself. */
@@ -44,6 +47,8 @@ export class Custody {
   private readonly leftBehind = new Set<number>();
   /** The spans that each job has in hand, by the key of its records up to the dot. */
   private readonly spansOfJob = new Map<string, number[]>();
+  /** The outsider has harmed a retired block too, so not all may be left from which an output could come back. */
+  private readonly tenantsWithHarmedSource = new Set<string>();
   private readonly tenantsWithLostRedaction = new Set<string>();
   /** The spans that an operator has asked to remove, and the step at which a redaction said that they were. */
   private readonly condemned = new Set<number>();
@@ -74,7 +79,7 @@ export class Custody {
   }
 
   isIndexed(block: ModelBlock) {
-    return this.indexedBlocks(`${block.tenant}/${INDEX_FILES[0]}`).includes(block);
+    return Boolean(this.pastOf(block).isIndexed);
   }
 
   afterOutsider(key: string, change: Change) {
@@ -92,6 +97,9 @@ export class Custody {
       if (past.wasDeleted) this.doubled.add(span);
       if (this.unsearched.get(span)?.has(block)) this.beyondKnowledge.add(span);
     }
+    if (change !== 'put-back' && past.wasRetired) this.tenantsWithHarmedSource.add(block.tenant);
+    for (const other of this.world.data.blocks.values())
+      if (this.isForgotten(other) || this.hasLostItsWay(other)) for (const span of other.spans) this.doubled.add(span);
   }
 
   afterWrite(write: Write) {
@@ -109,7 +117,7 @@ export class Custody {
     else if (operation === 'put' && key.endsWith(INDEX_FILES[0])) this.checkIndex(key, write.attempt.listed!.step);
   }
 
-  checkAtRest(tenant: string) {
+  checkAtRest(tenant: string, awaitsOperator: boolean) {
     const { data, scheduler } = this.world;
     const key = `${tenant}/${INDEX_FILES[0]}`;
     const indexed = this.checkIndex(key, scheduler.steps);
@@ -121,10 +129,11 @@ export class Custody {
       'whole blocks are neither indexed, retired nor reported',
     );
     const shown = [...indexed, ...this.irreplaceableOf(key)].flatMap(({ spans }) => spans);
-    const mayWait = (block: ModelBlock, span: number) =>
-      block.marker &&
+    const isStuck = (span: number) => awaitsOperator && this.copiesOf(span).some(({ id }) => this.wasReported(id));
+    const isWithheld = (block: ModelBlock, span: number) =>
       this.wasReported(block.id) &&
-      (this.hasLostRedaction(tenant) || this.pastOf(block).wasWithdrawn || this.leftBehind.has(span));
+      (this.pastOf(block).wasWithdrawn || this.leftBehind.has(span) || this.tenantsWithHarmedSource.has(tenant));
+    const mayWait = (block: ModelBlock, span: number) => block.marker && (isStuck(span) || isWithheld(block, span));
     demandNone(
       whole
         .flatMap((block) => block.spans.filter((span) => !mayWait(block, span)))
@@ -185,12 +194,26 @@ export class Custody {
     if (isMeta && other && (parses(other) || !parses(write.before))) return;
     // A zombie has written the meta or the marker of a block that is long gone.
     if (isMeta && !block.data && past.touchedAt === undefined) return;
+    // The outsider has removed the marker that the step wrote or read a moment ago.
+    if (key.endsWith('/meta.json') && block.spans.some((span) => this.cameTooLate(span, write))) return;
+    if (key.endsWith('/meta.json') && this.isTakenBack(block, write)) return;
+    if (key.endsWith('compacted.json')) this.noteLostLineage(write);
 
     if (this.operator.wasPaused(block.tenant, attempt.began.step)) demandNone([key], 'a file is deleted under a pause');
     if (!isMeta && !block.meta && !block.marker) this.checkAbsence(block, write, past.withoutMetaAt, 'a meta');
     else if (key.endsWith('/meta.json') && !block.marker && !block.data)
       this.checkAbsence(block, write, past.withoutDataAt, 'data');
     else this.checkOtherCopies(block, write);
+  }
+
+  /** A block that is being put back, and has no meta yet, cannot keep the marker that names it from being deleted. */
+  private noteLostLineage({ before, attempt }: Write) {
+    const marker = Buffer.from(before!.bytes).toString();
+    for (const block of this.world.data.blocks.values()) {
+      const { putBackAt, isReadable } = this.pastOf(block);
+      if (putBackAt === undefined || !marker.includes(block.id)) continue;
+      if (!isReadable || putBackAt >= attempt.began.step) for (const span of block.spans) this.doubled.add(span);
+    }
   }
 
   private checkAbsence(block: ModelBlock, write: Write, since = Infinity, what: string) {
@@ -235,6 +258,7 @@ export class Custody {
   /** Resolves to the live blocks that a reader can read. */
   private checkIndex(key: string, listedAt: number) {
     const readable = this.indexedBlocks(key).filter((block) => block.hasSoundData);
+    for (const block of readable) this.pastOf(block).isIndexed = !block.marker;
     for (const block of readable)
       if (this.isServedInNeed(block, readable) || this.hasNoRecordOfRetirement(block))
         for (const span of block.spans) this.doubled.add(span);
@@ -252,13 +276,11 @@ export class Custody {
     return readable;
   }
 
-  /** A block that was put back, and has a span that no other block shows, must be served with all that it has. */
+  /** A block that was put back, and has a span that no other whole block shows, must be served with all that it has. */
   private isServedInNeed(block: ModelBlock, indexed: ModelBlock[]) {
-    const isOnlyHere = (span: number) => !indexed.some((other) => other !== block && other.spans.includes(span));
-    const isAlsoElsewhere = (span: number) => !isOnlyHere(span);
-    return (
-      this.pastOf(block).putBackAt !== undefined && block.spans.some(isOnlyHere) && block.spans.some(isAlsoElsewhere)
-    );
+    const whole = indexed.filter((other) => other !== block && this.pastOf(other).isWhole);
+    const isOnlyHere = (span: number) => !whole.some(({ spans }) => spans.includes(span));
+    return this.pastOf(block).putBackAt !== undefined && block.spans.some(isOnlyHere);
   }
 
   /** It was put back, and the outsider has also spoiled its marker, or the meta of a block that replaced it. */
@@ -267,6 +289,31 @@ export class Custody {
     const hasLostMeta = ({ marker }: ModelBlock) => marker && !Buffer.from(marker.bytes).includes('"size":');
     const isCut = block.marker !== undefined && !parses(block.marker);
     return isCut || block.spans.some((span) => this.copiesOf(span).some(hasLostMeta));
+  }
+
+  /** It was put back, and no record in the bucket says any more that it has been replaced. */
+  private isForgotten(block: ModelBlock) {
+    const { wasRetired, putBackAt } = this.pastOf(block);
+    if (!wasRetired || putBackAt === undefined || block.marker) return false;
+    return ![...this.world.data.blocks.values()].some((other) =>
+      replacedBy(other.marker ?? other.meta).includes(block.id),
+    );
+  }
+
+  /** Its marker, which said where its data went, is gone, and a block that might tell instead has been harmed too. */
+  private hasLostItsWay(block: ModelBlock) {
+    const { wasRetired, wasDeleted, touchedAt } = this.pastOf(block);
+    if (!wasRetired || wasDeleted || touchedAt === undefined || parses(block.marker) || parses(block.meta))
+      return false;
+    const others = block.spans.flatMap((span) => this.copiesOf(span)).filter((other) => other !== block);
+    return others.some((other) => this.pastOf(other).touchedAt !== undefined);
+  }
+
+  /** A job whose output is harmed before any input is retired takes its metas back. */
+  private isTakenBack({ spans }: ModelBlock, { before }: Write) {
+    const inputs = replacedBy(before).map((id) => this.world.data.blocks.get(id)!);
+    const areLive = inputs.every((input) => input.isLive && input.hasSoundData);
+    return areLive && spans.every((span) => inputs.some((input) => input.spans.includes(span)));
   }
 
   private isWanted(tenant: string, span: number, sinceStep: number) {
@@ -295,6 +342,8 @@ export class Custody {
     past.isWhole =
       past.isReadable && block.hasSoundFiles && (describesData(meta, block) || describesData(marker, block));
     this.operator.noteBlocks(block.tenant, past.isReadable || this.hasBlocks(block.tenant));
+    if (marker) past.wasRetired = true;
+    if (marker) past.isIndexed = false;
     if (meta && !block.data) past.withoutDataAt ??= now;
     if (meta || marker) {
       // The time for which its writer had yet to write the meta does not count.
@@ -312,6 +361,10 @@ export class Custody {
 /** The marker that Tamp makes up for a block whose meta is lost does not say how to read it. */
 function describesData(meta: StoredObject | undefined, { data }: ModelBlock) {
   return parses(meta) && Buffer.from(meta!.bytes).includes(`"size":${data!.bytes.length},`);
+}
+
+function replacedBy(meta: StoredObject | undefined): string[] {
+  return (parses(meta) && JSON.parse(Buffer.from(meta!.bytes).toString()).replaces) || [];
 }
 
 function reasonOf({ marker }: ModelBlock) {

@@ -198,7 +198,8 @@ export abstract class Deployment implements Host {
       for (const tenant of (await steps.listTenants()).tenants)
         if ((await this.poll({ tenant })) !== 0 && !this.awaitsOperator(tenant)) isIdle = false;
       const versionOf = (key: string) => (RESTLESS_FILES.test(key) ? '' : this.store.objects.get(key)!.version);
-      const state = this.store.keys().reduce((text, key) => text + key + versionOf(key), '/');
+      const keys = this.store.keys().filter((key) => !key.startsWith('tamp-probe-'));
+      const state = keys.reduce((text, key) => text + key + versionOf(key), '/');
       if (isIdle && state === before) return;
       before = state;
     }

@@ -106,6 +106,6 @@ export class TroubledWorld extends Deployment {
   }
 
   protected checkAtRest() {
-    for (const tenant of this.tenants) this.custody.checkAtRest(tenant);
+    for (const tenant of this.tenants) this.custody.checkAtRest(tenant, this.awaitsOperator(tenant));
   }
 }

@@ -14,7 +14,7 @@ export function proxyActivities(options: ActivityOptions) {
 }
 
 export const sleep = (ms: number) => host.sleep(ms);
-export const uuid4 = () => host.uuid();
+export { randomUUID as uuid4 } from './crypto.js';
 export const getExternalWorkflowHandle = () => ({
   signal: async (_: unknown, { jobID }: { jobID: string }) => host.jobEnded(jobID),
 });
