@@ -3,7 +3,7 @@
 import { blockFolder, NO_COMPACT_FLAG_FILE } from '../block/keys.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { hasFile, isLive } from './block-files.js';
-import { type BlockRecord, isBuiltByUs } from './block-record.js';
+import { type BlockRecord, isBuiltByUs, readMarker } from './block-record.js';
 import { inParallel } from './concurrency.js';
 import { type Condition, conditionOf, describeDamage, readCondition } from './condition.js';
 import { isSurelyReplaced, type Replacement, sortIntoGenerations } from './generations.js';
@@ -14,6 +14,9 @@ import { readRestoredNote } from './restorable.js';
 import { canFill, isWithdrawal, planRevivals, type Revival } from './revivals.js';
 import { restoredKey } from './steering-layout.js';
 import type { Problem } from './types.js';
+
+/** The reasons in the marker of a block that a poll has retired, and that may have come back since. */
+const REASONS_OF_STRAYS = ['put-back', 'supersede', 'revive'];
 
 export interface Surveyed {
   tenant: string;
@@ -184,7 +187,10 @@ function isServed({ hasAllItsData, marker, isLinked }: Condition): boolean {
   return Boolean(isLinked) || (hasAllItsData && marker === undefined);
 }
 
-/** The listing may be older than the redaction, so the store is asked. */
+/**
+ * The listing may be older than the redaction, and then lack the block's successors, so the store is asked. Only an
+ * ordinary job can have retired such a block. One that another poll has retired meanwhile was put back.
+ */
 async function judgeBarred(
   store: ObjectStore,
   barred: BlockRecord[],
@@ -193,7 +199,9 @@ async function judgeBarred(
   const message = 'it was put back after a redaction, and is retired. It comes back without the redacted traces';
   const verdicts = await inParallel(barred, async (block): Promise<Verdict[]> => {
     if (isLinked(block)) return [{ action: 'wait', block }];
-    return (await isLive(store, block.meta)) ? [{ action: 'retire', block, isNeeded: true, message }] : [];
+    if (await isLive(store, block.meta)) return [{ action: 'retire', block, isNeeded: true, message }];
+    const reason = (await readMarker(store, block.meta))?.retirement?.reason;
+    return reason && REASONS_OF_STRAYS.includes(reason) ? [{ action: 'wait', block }] : [];
   });
   return verdicts.flat();
 }

@@ -86,8 +86,7 @@ export async function searchTenant(
 
   const replaced = poll.hidden.map(({ meta }) => meta);
   for (const { meta, found } of await searchEach([...poll.retired.map((each) => each.meta), ...replaced], find)) {
-    if (!(await hasFile(store, meta, DATA_FILE))) continue;
-    search.retired.push(holderOf(meta, Array.isArray(found) ? found : []));
+    if (await hasFile(store, meta, DATA_FILE)) search.retired.push(holderOf(meta, Array.isArray(found) ? found : []));
     if (replaced.includes(meta) && !(await isSettled(store, poll, meta))) search.inFlux.push(meta.blockID);
   }
   const [lost, kept] = [lostSuccessorsOf(poll, search.retired), keptOf(poll, search.retired, isDue)];

@@ -4,6 +4,7 @@ import { serializeMeta } from '../../src/block/meta-json.js';
 import { readRecord } from '../../src/bucket/block-record.js';
 import { writeIntent } from '../../src/bucket/job-records.js';
 import { CycleLead } from '../../src/bucket/cycle-lead.js';
+import { pollTenant } from '../../src/bucket/poll.js';
 import { readIndex } from '../../src/bucket/read-index.js';
 import { quarantine } from '../../src/bucket/quarantine.js';
 import { setSwitch } from '../../src/bucket/switches.js';
@@ -366,6 +367,22 @@ describe('blocks that are put back from a backup', () => {
     await rig.work();
     expect(rig.having('meta.json')).not.toContain(A);
     await expectServed(rig, all);
+  });
+
+  test('are not served by a poll that listed them just before another retired them for their redacted trace', async () => {
+    const { rig } = await open();
+    const putBack = await rig.backUp(A);
+    await rig.redact(A, E, traceOf((await rig.spans(A))[0]));
+    await rig.merge([E, B], F);
+    await rig.settle();
+    await putBack();
+    let rival;
+    const late = rig.worker(async ({ key }, perform) => {
+      if (key === keyOf(A, 'meta.compacted.json')) await (rival ??= rig.refresh());
+      return perform();
+    });
+    expect(idsOf((await pollTenant(late, TENANT)).live)).toEqual([C, D, F]);
+    expect(rig.having('meta.compacted.json')).toEqual([A]);
   });
 
   test('keep the block that names them from being deleted until they are retired, so no span is doubled', async () => {

@@ -52,3 +52,14 @@ test('a retired holder that is the last copy of data that is not due is named as
   expect((await searchTenant(rig.worker(), TENANT, find, () => false)).kept).toEqual([A]);
   expect((await searchTenant(rig.worker(), TENANT, find, () => true)).kept).toEqual([]);
 });
+
+test('a block that has lost its data is in flux until it is retired, since a merge may have read it before', async () => {
+  const rig = await ReviveRig.open();
+  await rig.merge([A, B], E);
+  await rig.remove(E, 'data.parquet');
+  const search = await searchTenant(rig.worker(), TENANT, async ({ blockID }) => {
+    if (blockID === E) throw new Error('gone');
+    return [];
+  });
+  expect(search).toMatchObject({ isStale: true, inFlux: [E] });
+});

@@ -20,6 +20,8 @@ interface Past {
   /** The steps at which the outsider first changed it, and last put back one of its files. */
   touchedAt?: number;
   putBackAt?: number;
+  /** The outsider has cut or removed one of its files. */
+  wasHarmed?: boolean;
   wasRetired?: boolean;
   /** An index has had it live, and it has not been retired since. */
   isIndexed?: boolean;
@@ -97,9 +99,11 @@ export class Custody {
       if (past.wasDeleted) this.doubled.add(span);
       if (this.unsearched.get(span)?.has(block)) this.beyondKnowledge.add(span);
     }
+    if (change !== 'put-back') past.wasHarmed = true;
     if (change !== 'put-back' && past.wasRetired) this.tenantsWithHarmedSource.add(block.tenant);
     for (const other of this.world.data.blocks.values())
-      if (this.isForgotten(other) || this.hasLostItsWay(other)) for (const span of other.spans) this.doubled.add(span);
+      if (this.isForgotten(other) || this.hasLostItsWay(other) || this.isPutBackAmongRuins(other))
+        for (const span of other.spans) this.doubled.add(span);
   }
 
   afterWrite(write: Write) {
@@ -112,6 +116,7 @@ export class Custody {
 
     const block = this.world.data.blockAt(key);
     if (block && operation === 'delete') this.checkDelete(block, write);
+    if (block && operation === 'delete' && key.endsWith('compacted.json')) this.noteLostLineage(write);
     if (block && key.endsWith('compacted.json') && reasonOf(block) === 'withdraw') this.noteWithdrawal(block);
     if (block) this.review(block);
     else if (operation === 'put' && key.endsWith(INDEX_FILES[0])) this.checkIndex(key, write.attempt.listed!.step);
@@ -174,12 +179,13 @@ export class Custody {
 
   /** A redaction is on record for the retention that Tamp was given, which may be raised afterwards. */
   private noteForgottenRedaction({ key, attempt }: Write) {
-    const [tenant, { operator }] = [key.split('/')[0], this];
-    for (const span of this.redactedAt.keys()) {
-      const time = this.world.data.spanTimes[span];
-      if (operator.isDue(tenant, time, attempt.began.step) || operator.hasMisled(tenant, time, attempt))
-        this.beyondKnowledge.add(span);
-    }
+    for (const span of this.redactedAt.keys())
+      if (this.seemsDue(key.split('/')[0], span, attempt)) this.beyondKnowledge.add(span);
+  }
+
+  private seemsDue(tenant: string, span: number, attempt: Write['attempt']) {
+    const time = this.world.data.spanTimes[span];
+    return this.operator.isDue(tenant, time, attempt.began.step) || this.operator.hasMisled(tenant, time, attempt);
   }
 
   private checkDelete(block: ModelBlock, write: Write) {
@@ -197,7 +203,6 @@ export class Custody {
     // The outsider has removed the marker that the step wrote or read a moment ago.
     if (key.endsWith('/meta.json') && block.spans.some((span) => this.cameTooLate(span, write))) return;
     if (key.endsWith('/meta.json') && this.isTakenBack(block, write)) return;
-    if (key.endsWith('compacted.json')) this.noteLostLineage(write);
 
     if (this.operator.wasPaused(block.tenant, attempt.began.step)) demandNone([key], 'a file is deleted under a pause');
     if (!isMeta && !block.meta && !block.marker) this.checkAbsence(block, write, past.withoutMetaAt, 'a meta');
@@ -206,13 +211,15 @@ export class Custody {
     else this.checkOtherCopies(block, write);
   }
 
-  /** A block that is being put back, and has no meta yet, cannot keep the marker that names it from being deleted. */
+  /** A block that is put back keeps the marker that names it from being deleted only if it has a meta, and is not due. */
   private noteLostLineage({ before, attempt }: Write) {
     const marker = Buffer.from(before!.bytes).toString();
     for (const block of this.world.data.blocks.values()) {
       const { putBackAt, isReadable } = this.pastOf(block);
       if (putBackAt === undefined || !marker.includes(block.id)) continue;
-      if (!isReadable || putBackAt >= attempt.began.step) for (const span of block.spans) this.doubled.add(span);
+      const isDue = this.seemsDue(block.tenant, block.spans[0], attempt);
+      if (!isReadable || isDue || putBackAt >= attempt.began.step)
+        for (const span of block.spans) this.doubled.add(span);
     }
   }
 
@@ -244,10 +251,10 @@ export class Custody {
       demandNone(lackingCopy('isReadable'), `the last sound data is deleted ${after}`);
   }
 
-  /** Nothing says how long Tempo's bloom filters are, so the copy of a cut one is taken for as good as the original. */
+  /** Nothing says how long Tempo's bloom filters are, and its row-group index is optional, so a copy of what was there will do. */
   private isFaithfulCopy(block: ModelBlock) {
     const { isReadable, touchedAt } = this.pastOf(block);
-    return block.origin === 'copy' && isReadable && block.hasAllFiles && touchedAt === undefined;
+    return block.origin === 'copy' && isReadable && block.hasBloom && touchedAt === undefined;
   }
 
   /** No store can make a delete depend on another object, so a step cannot know what happens after it has begun. */
@@ -307,6 +314,15 @@ export class Custody {
       return false;
     const others = block.spans.flatMap((span) => this.copiesOf(span)).filter((other) => other !== block);
     return others.some((other) => this.pastOf(other).touchedAt !== undefined);
+  }
+
+  /** With two other blocks harmed, Tamp may be unable to prove that all of it is elsewhere, and then serves it. */
+  private isPutBackAmongRuins(block: ModelBlock) {
+    if (this.pastOf(block).putBackAt === undefined) return false;
+    const others = [...this.world.data.blocks.values()].filter(
+      (other) => other !== block && other.tenant === block.tenant,
+    );
+    return others.filter((other) => this.pastOf(other).wasHarmed).length >= 2;
   }
 
   /** A job whose output is harmed before any input is retired takes its metas back. */

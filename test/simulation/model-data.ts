@@ -80,7 +80,11 @@ export class ModelBlock {
   }
 
   get hasAllFiles() {
-    return this.objects.has(this.keys.data) && this.objects.has(this.keys.bloom) && this.objects.has(this.keys.index);
+    return this.objects.has(this.keys.data) && this.hasBloom && this.objects.has(this.keys.index);
+  }
+
+  get hasBloom() {
+    return this.objects.has(this.keys.bloom);
   }
 
   get hasSoundData() {

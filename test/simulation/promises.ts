@@ -86,7 +86,10 @@ export class Promises {
     for (const key of this.store.keys(`${TENANT}/tamp-redaction-`))
       if (!this.text(key).includes('copies') || this.store.objects.get(key)!.modifiedAt > spentBefore) allowed.add(key);
     if (live.length > 0) for (const key of this.store.keys(`${TENANT}/tamp-retention-`)) allowed.add(key);
-    const uploads = [...this.store.uploads.values()].map(({ key }) => `an upload of ${key}`);
+    // If every writer has died before its meta, nothing shows that the folder is a tenant's.
+    if (this.storedAt.size === 0) for (const key of this.store.keys(`${TENANT}/`)) allowed.add(key);
+    // Nor does anything once the last block has gone, so an upload that was too young until then stays.
+    const uploads = live.length > 0 ? [...this.store.uploads.values()].map(({ key }) => `an upload of ${key}`) : [];
     demandNone([...this.store.keys().filter((key) => !allowed.has(key)), ...uploads], 'left over at rest');
     demandNone(
       required.filter((key) => !this.store.objects.has(key)),

@@ -86,14 +86,17 @@ export class TroubledWorld extends Deployment {
     if (damaged.length > 0) await super.comeToRest();
   }
 
-  /** Nothing may come back while it is unknown which traces were redacted, or whether a garbled block has one. */
+  /** Nothing may come back while it is unknown which traces were redacted, nor from a garbled block that must be searched or split. */
   protected awaitsOperator(tenant: string) {
-    const isUnsearchable = ({ tenant: owner, marker, data }: ModelBlock) =>
+    const isGarbledSource = ({ tenant: owner, marker, data }: ModelBlock) =>
       owner === tenant && marker && data && isGarbled(data.bytes);
-    const hasRedactions = this.store.keys(`${tenant}/tamp-redaction-`).length > 0;
-    return (
-      this.custody.hasLostRedaction(tenant) || (hasRedactions && [...this.data.blocks.values()].some(isUnsearchable))
-    );
+    const mustRead = this.store.keys(`${tenant}/tamp-redaction-`).length > 0 || this.hasSplit(tenant);
+    return this.custody.hasLostRedaction(tenant) || (mustRead && [...this.data.blocks.values()].some(isGarbledSource));
+  }
+
+  private hasSplit(tenant: string) {
+    const markers = [...this.data.blocks.values()].flatMap((block) => (block.tenant === tenant && block.marker) || []);
+    return markers.some(({ bytes }) => Buffer.from(bytes).includes('"shard"'));
   }
 
   private damagedRecords(prefix: string) {
