@@ -19,7 +19,7 @@ const requireInstead = {
   name: 'require-instead',
   setup({ onResolve, onLoad }) {
     onResolve(
-      { filter: /^(node:(fs|crypto|util|zlib|v8|os|worker_threads)|cli-table3|fastest-levenshtein)$/ },
+      { filter: /^(node:(fs|crypto|util|zlib|v8|os|worker_threads)|cli-table3|commander|fastest-levenshtein)$/ },
       ({ path }) => ({ path, namespace: 'required' }),
     );
     onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({

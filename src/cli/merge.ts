@@ -32,6 +32,8 @@ type FolderMerge = MergeRequest & { output: { store: FolderStore } };
 const MERGE_SHARE = 0.85;
 /** Less input than this takes about a second. Starting threads and optimising JavaScript would add a third to its CPU. */
 const SHORT_MERGE_BYTES = 64e6;
+/** Unrolling doubles the time that the kernels take to compile, which so short a run does not earn back. */
+const SHORT_MERGE_FLAGS = ['--no-opt', '--no-wasm-loop-unrolling'];
 
 export function registerMerge(program: Command, tempoFlags: TempoFlags): void {
   program
@@ -109,7 +111,7 @@ async function mergeAndVerify(
 async function mergerFor({ inputs }: FolderMerge, settings: Settings): Promise<Merger> {
   const threads = Math.min(settings.merge.threads, THREADS_PER_JOB);
   const isShort = inputs.reduce((sum, input) => sum + input.meta.size, 0) < SHORT_MERGE_BYTES;
-  if (isShort) setFlagsFromString('--no-opt');
+  if (isShort) for (const flag of SHORT_MERGE_FLAGS) setFlagsFromString(flag);
   if (isShort || threads === 1) return createUnthreadedMerger(settings.merge.scratchDir);
   const { startMerger } = await import('../workers/merge-pool.js');
   return startMerger({ ...settings.merge, threads });

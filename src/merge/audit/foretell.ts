@@ -154,8 +154,25 @@ function applyLimit(spans: TraceSpans, copies: Copy[], dropped: Int32Array, limi
   return distinct - dropped.length;
 }
 
+/** Whether the copy has the same spans in the same order, and the same fields. Most copies are such replicas. */
+function isReplica(copy: Copy, of: Copy): boolean {
+  if (spansOf(copy) !== spansOf(of)) return false;
+  for (let field = 0; field < copy.ledger.fields.length; field++)
+    if (copy.ledger.fields[field][copy.row] !== of.ledger.fields[field][of.row]) return false;
+  return Buffer.compare(identitiesOf(copy), identitiesOf(of)) === 0;
+}
+
+function identitiesOf(copy: Copy): Uint8Array {
+  const { identities, firstSpans } = copy.ledger;
+  return new Uint8Array(identities.buffer, identities.byteOffset + firstSpans[copy.row] * 8, spansOf(copy) * 8);
+}
+
 function combine(bench: Bench, request: ForecastRequest, copies: Copy[], counts: SpanCounts): Outcome {
-  const [first] = copies;
+  const first = copies[0];
+  if (copies.every((copy) => copy === first || isReplica(copy, first))) {
+    counts.duplicateSpans += (copies.length - 1) * spansOf(first);
+    return untouched(first);
+  }
   const spans = new TraceSpans(bench, copies);
   const fields = combineFields(copies);
   let kept = spans.keepDistinct(0);
