@@ -35,7 +35,7 @@ export function resultsTable(results: Results, inputBytes: number) {
     const seconds = valuesOf(runs, 'startCpuSeconds');
     return seconds.length > 0 ? [`${name} used another ${median(seconds).toFixed(2)} s of CPU to start.`] : [];
   });
-  return [formatTable(head, rows, head.slice(1)), ...starts].join('\n');
+  return [...formatTable(head, rows, head.slice(1)), ...starts].join('\n');
 }
 
 export function queriesTable(times: QueryTimes[]) {
@@ -45,5 +45,5 @@ export function queriesTable(times: QueryTimes[]) {
     ...[onTempos, onOurs].map((seconds) => (seconds * 1000).toFixed(0)),
     (onOurs / onTempos).toFixed(2),
   ]);
-  return formatTable(head, rows, head.slice(1));
+  return formatTable(head, rows, head.slice(1)).join('\n');
 }

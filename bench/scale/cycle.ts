@@ -24,7 +24,7 @@ async function withRig<Result>(address: string, settings: RigSettings, use: (rig
 }
 
 function listOf(facts: Record<string, string>) {
-  return formatTable(['Measure', 'Result'], Object.entries(facts), ['Result']);
+  return formatTable(['Measure', 'Result'], Object.entries(facts), ['Result']).join('\n');
 }
 
 /** A writer adds a block every half second to a tenant that has 1,000 old ones. All of leveled's keys are defaults. */

@@ -41,5 +41,5 @@ export async function measurePoll(strategy: string) {
     'Peak',
     'Payload',
   ];
-  return formatTable(head, rows, head);
+  return formatTable(head, rows, head).join('\n');
 }
