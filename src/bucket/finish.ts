@@ -1,7 +1,15 @@
 import { blockKey, COMPACTED_META_FILE, DATA_FILE, META_FILE } from '../block/keys.js';
 import { DeleteLockedError, type ObjectStore } from '../storage/object-store.js';
 import { hasAllItsData, hasFile, isLive } from './block-files.js';
-import { digestOf, encodeMarker, encodePublishedMeta, isReusableID, readLatestRecord, readMarker, readRecord } from './block-record.js';
+import {
+  digestOf,
+  encodeMarker,
+  encodePublishedMeta,
+  isReusableID,
+  readLatestRecord,
+  readMarker,
+  readRecord,
+} from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { holdsForAll, inParallel } from './concurrency.js';
 import { clearRecords, readJob } from './job-records.js';

@@ -9,7 +9,15 @@ import { UsageError } from '../support/errors.js';
 
 /** `retired` is for a marker that gives no reason, as Tempo's, or one that has no word here. */
 const RETIRED_STATES = ['expired', 'merged', 'redacted', 'retired'] as const;
-export const BLOCK_STATES = ['live', 'replaced', ...RETIRED_STATES, 'unreadable', 'unpublished', 'incomplete', 'linked'] as const;
+export const BLOCK_STATES = [
+  'live',
+  'replaced',
+  ...RETIRED_STATES,
+  'unreadable',
+  'unpublished',
+  'incomplete',
+  'linked',
+] as const;
 export type BlockState = (typeof BLOCK_STATES)[number];
 
 const STATE_BY_REASON = new Map<string | undefined, BlockState>([
