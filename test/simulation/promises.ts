@@ -64,7 +64,12 @@ export class Promises {
 
   afterWrite({ operation, key, attempt }: Write) {
     const [block, isIndex] = [this.data.blockAt(key), INDEX_KEYS.includes(key)];
-    if (block && operation === 'upload' && attempt.name.startsWith('copyExpired')) this.restored.add(block);
+    // A slow clock takes data that has just fallen due for wanted, and may bring it back until it expires again.
+    const isSlowRevival = attempt.name.startsWith('reviveBlocks') && attempt.process.skewMs < 0;
+    const isRestore =
+      attempt.name.startsWith('copyExpired') ||
+      (isSlowRevival && block?.spans.every((span) => this.expiredAt.has(span)));
+    if (block && operation === 'upload' && isRestore) this.restored.add(block);
     if (isIndex) this.checkIndex(key, attempt.listed!);
     else if (key.includes('/tamp-quarantine-')) this.checkMark(key);
     else if (block && (block.meta || key.endsWith('.json'))) this.checkSpans(block, key);
@@ -86,9 +91,9 @@ export class Promises {
     for (const key of this.store.keys(`${TENANT}/tamp-redaction-`))
       if (!this.text(key).includes('copies') || this.store.objects.get(key)!.modifiedAt > spentBefore) allowed.add(key);
     if (live.length > 0) for (const key of this.store.keys(`${TENANT}/tamp-retention-`)) allowed.add(key);
-    // If every writer has died before its meta, nothing shows that the folder is a tenant's.
-    if (this.storedAt.size === 0) for (const key of this.store.keys(`${TENANT}/`)) allowed.add(key);
-    // Nor does anything once the last block has gone, so an upload that was too young until then stays.
+    // With no block, nothing shows that the folder is a tenant's. So what a writer or a zombie leaves then stays.
+    for (const { meta, marker, folder } of live.length > 0 ? [] : this.data.blocks.values())
+      if (!meta && !marker) for (const key of this.store.keys(folder)) allowed.add(key);
     const uploads = live.length > 0 ? [...this.store.uploads.values()].map(({ key }) => `an upload of ${key}`) : [];
     demandNone([...this.store.keys().filter((key) => !allowed.has(key)), ...uploads], 'left over at rest');
     demandNone(
