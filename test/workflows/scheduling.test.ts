@@ -1,4 +1,9 @@
+import { randomUUID } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { leaseKey } from '../../src/bucket/layout.js';
 import { MergeRefusedError } from '../../src/merge/types.js';
 import { cycleIdOf } from '../../src/workers/bucket-name.js';
 import { type RigSettings, startCycleRig } from '../support/cycle-rig.js';
@@ -69,6 +74,16 @@ describe.skipIf(!binary)('scheduling, on a real Temporal server', { timeout: 180
     const cycleId = cycleIdOf({ backend: 'local', path }, { index: 0, count: 1 });
     const rig = await startCycleRig(server.address, { 'tamp.scheduling.max_failures': '1' }, Date.now, cycleId);
     onTestFinished(() => rig.stop());
+    // The command trusts a cycle only if one of its workers has a lease in the bucket, and the rig's keeps none.
+    const owner = {
+      namespaceID: '',
+      namespace: '',
+      address: '',
+      localServer: false,
+      host: hostname(),
+      pid: process.pid,
+    };
+    writeFileSync(join(path, leaseKey(randomUUID())), JSON.stringify({ version: 1, ...owner }));
     const blocks = await rig.addBlocks('a', 4);
     rig.merger.midway = () => Promise.reject(new MergeRefusedError('a trace exceeds the budget'));
     await rig.run();
