@@ -3,6 +3,7 @@ import type { RangeBuilder } from '../activities/building.js';
 import type { SettingsSource } from '../config/settings.js';
 import type { BuildOutcome, BuildTask } from './build-thread.js';
 import { OldestFirst } from './oldest-first.js';
+import { THREAD_FLAGS } from './thread-flags.js';
 
 /** Threads run built code, and this path holds from src/ as well as from dist/. */
 const THREAD_ENTRY = new URL('../../dist/workers/build-thread.js', import.meta.url);
@@ -20,6 +21,7 @@ export function startBuildPool(settings: SettingsSource): BuildPool {
   const turns = new OldestFirst(threads);
   const pool = new Piscina<BuildTask, BuildOutcome>({
     filename: THREAD_ENTRY.href,
+    execArgv: THREAD_FLAGS,
     minThreads: 1,
     maxThreads: threads,
     idleTimeout: IDLE_THREAD_MS,

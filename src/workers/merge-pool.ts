@@ -2,6 +2,7 @@ import { tmpdir } from 'node:os';
 import { Piscina } from 'piscina';
 import { createMerger } from '../merge/merger.js';
 import type { Merger } from '../merge/types.js';
+import { THREAD_FLAGS } from './thread-flags.js';
 
 /** Threads run built code, and this path holds from src/ as well as from dist/. */
 const THREAD_ENTRY = new URL('../../dist/workers/merge-thread.js', import.meta.url);
@@ -15,6 +16,7 @@ export interface MergerSettings {
 export function startMerger({ threads, scratchDir = tmpdir() }: MergerSettings): Merger {
   const pool = new Piscina({
     filename: THREAD_ENTRY.href,
+    execArgv: THREAD_FLAGS,
     minThreads: threads,
     maxThreads: threads,
     // A thread that waits in Atomics never frees the buffers that the compressors gave it.
