@@ -1,4 +1,4 @@
-import { type NativeConnection, Worker } from '@temporalio/worker';
+import { type NativeConnection, Worker, type WorkerOptions } from '@temporalio/worker';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
 import { QUERY_RAN_AHEAD } from '../workflows/messages.js';
@@ -7,6 +7,11 @@ import { QUERY_RAN_AHEAD } from '../workflows/messages.js';
 const DIRECT_QUERY_ID = 'legacy_query';
 const HISTORY_PAGE_SIZE = 8;
 const HISTORY_TIMEOUT_MS = 3000;
+/**
+ * The SDK cuts workflow code short after 5 s of wall time, which a frozen or throttled process can exceed. Node may then
+ * find its async stack corrupted, and exit. The setting is not among the SDK's documented ones.
+ */
+const WORKFLOW_CODE_TIMEOUT = '60s';
 
 type CreateWorkflow = Worker['createWorkflow'];
 type Instance = Awaited<ReturnType<CreateWorkflow>>;
@@ -22,6 +27,11 @@ type Instance = Awaited<ReturnType<CreateWorkflow>>;
  * A worker cannot evict a workflow but by failing it, and a failed query leaves nothing in the history.
  */
 export class QuerySafeWorker extends Worker {
+  static override create(options: WorkerOptions): Promise<Worker> {
+    const patient = { isolateExecutionTimeout: WORKFLOW_CODE_TIMEOUT, ...options };
+    return super.create(patient);
+  }
+
   protected override async createWorkflow(...args: Parameters<CreateWorkflow>): Promise<Instance> {
     const instance = await super.createWorkflow(...args);
     const { workflow, info } = instance;
