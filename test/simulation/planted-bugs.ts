@@ -165,7 +165,7 @@ const GUARD_BUGS: Bug[] = [
   {
     name: 'deleting a block before those that it was made from',
     file: 'bucket/lineage.ts',
-    sound: 'if (!ancestor?.retirement) return false;',
+    sound: 'if (!ancestor.retirement) return false;',
     buggy: 'return false;',
     breaks: /spans twice/,
   },
