@@ -15,7 +15,7 @@ describe('tamp', () => {
   it.each([['--help'], ['config'], ['merge', '--help']])(
     '%s loads neither Temporal nor the AWS SDK',
     async (...args) => {
-      const { code, stderr } = await runTamp(args, { NODE_DEBUG: 'esm' });
+      const { code, stderr } = await runTamp(args, { NODE_DEBUG: 'esm,module' });
       expect(code).toBe(0);
       expect(stderr).toContain('node_modules/commander/');
       expect(stderr).not.toMatch(/node_modules\/@(temporalio|aws-sdk)\//);

@@ -1,3 +1,4 @@
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { blockKey, META_FILE } from '../../src/block/keys.js';
@@ -44,6 +45,7 @@ test.skipIf(!TEMPO_BIN).each<BlockFormat>(['vParquet4', 'vParquet5'])(
       );
     }
     const bucket = join(scratchFolder(), 'bucket');
+    mkdirSync(bucket);
     const merged = await mergeAndVerify(inputs, { rowGroupBytes: 10e6 }, new FolderStore(bucket));
     await merged.store.put(blockKey(merged.meta, META_FILE), serializeMeta(merged.meta));
     const valueChunks = (await footerOf(merged)).row_groups.map(
