@@ -18,8 +18,11 @@ import { askWorkers, beginRollCall } from './roll-call.js';
 import { type CarriedSchedule, Schedule } from './schedule.js';
 import { Alarm, nextWorkflowTask } from './waiting.js';
 
-/** A second bound beside the server's suggestion, which a server need not make. */
-const DEFAULT_MAX_HISTORY_EVENTS = 4000;
+/**
+ * A worker that takes over must replay the run within the 10 s of one workflow task, or the next worker starts from
+ * nothing. An event costs about a millisecond of CPU, so this leaves room for a worker that is busy or throttled.
+ */
+const DEFAULT_MAX_HISTORY_EVENTS = 1000;
 /** A run takes on nothing new beyond this. The server warns at 10,240 events and 10 MiB. */
 const FULL_HISTORY = { events: 8000, bytes: 8 << 20 };
 

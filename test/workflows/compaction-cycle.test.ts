@@ -95,6 +95,21 @@ describe.skipIf(!binary)('the cycle, on a real Temporal server', { timeout: 180_
     expect(started.workflowExecutionStartedEventAttributes!.continuedExecutionRunId).toBeTruthy();
   });
 
+  it('keeps a run short enough for a busy worker to replay', async () => {
+    const rig = await startRig();
+    await rig.run();
+    await rig.settled();
+    for (let round = 0; round < 13; round++) {
+      await Promise.all(Array.from({ length: 100 }, () => rig.cycle.signal('releaseJobs', [])));
+      await rig.status();
+    }
+
+    await eventually(async () => {
+      const [started] = (await rig.cycle.fetchHistory()).events!;
+      return Boolean(started.workflowExecutionStartedEventAttributes!.continuedExecutionRunId);
+    }, 'the cycle has continued as new');
+  });
+
   it.each([
     ['no workflow cache', 0],
     ['a cache that holds few workflows', 3],
