@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { readStatus } from '../../src/workers/cycle-client.js';
+import { askForStatus } from '../support/cycle-status.js';
 import { faultsIn, hasChecker } from '../support/check-bucket.js';
 import { startS3Gate } from '../support/s3-gate.js';
 import { s3Flags, type S3Server, startS3Server } from '../support/s3-server.js';
@@ -71,7 +71,7 @@ describe.skipIf(!temporalBinary || !s3Binary)('strategies and scheduling, as pro
     const [, cycleId] = (await doomed.logged(/cycle=(\S+)/))!;
     await eventually(gate.isHolding, 'a merge is running');
     const survivor = startTamp(['worker', ...flags], temporal.env);
-    const threads = async () => (await readStatus(temporal.client, cycleId)).mergeThreads;
+    const threads = async () => (await askForStatus(temporal.client, cycleId)).mergeThreads;
     await eventually(async () => (await threads()) === 2, 'both workers are counted');
 
     doomed.signal('SIGKILL');

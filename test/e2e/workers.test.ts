@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { readStatus } from '../../src/workers/cycle-client.js';
+import { askForStatus } from '../support/cycle-status.js';
 import { startS3Gate } from '../support/s3-gate.js';
 import { s3Flags, type S3Server, startS3Server } from '../support/s3-server.js';
 import { addBlocks, blocksOf, indexOf } from '../support/sample-buckets.js';
@@ -32,7 +32,7 @@ describe.skipIf(!temporalBinary || !s3Binary)('worker processes', { timeout: 240
   }
 
   async function mergingWorkers(cycleId: string) {
-    const { runningJobs } = await readStatus(temporal.client, cycleId);
+    const { runningJobs } = await askForStatus(temporal.client, cycleId);
     const describeJob = (id: string) =>
       temporal.client.workflow.getHandle(`compact/single-tenant/level-1/${id}`).describe();
     const jobs = await Promise.all(runningJobs.map((id) => describeJob(id).catch(() => undefined)));

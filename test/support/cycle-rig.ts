@@ -7,8 +7,9 @@ import { loadSettings } from '../../src/config/load.js';
 import type { MergeRequest } from '../../src/merge/types.js';
 import { logger } from '../../src/support/logger.js';
 import { type BucketWorker, startBucketWorker } from '../../src/workers/bucket-worker.js';
-import { createClient, ensureCycle, readStatus } from '../../src/workers/cycle-client.js';
+import { createClient, ensureCycle } from '../../src/workers/cycle-client.js';
 import { installSdkRuntime } from '../../src/workers/sdk-runtime.js';
+import { askForStatus } from './cycle-status.js';
 import { type Interceptor, MemoryStore } from './memory-store.js';
 import { faultsInReplay, type Run } from './replay.js';
 import { StandInMerger } from './stand-in-merger.js';
@@ -87,7 +88,7 @@ export async function startCycleRig(
     live: (tenant: string) => idsHaving(META_FILE, tenant),
     /** The blocks that have a data file, whatever their state. */
     stored: (tenant: string) => idsHaving(DATA_FILE, tenant),
-    status: () => readStatus(client, cycleId, runID),
+    status: () => askForStatus(client, cycleId, runID),
     changeSettings: (changes: RigSettings) => void (settings = settingsOf({ ...short, ...changes })),
     /** For the workers that are added from now on. */
     configureWorkers: (options: Partial<WorkerOptions>) => void (workerOptions = options),
