@@ -8,6 +8,9 @@ const ROUTINE_FIELDS = new Set(
    isWorkflowActivity target spanContext`.split(/\s+/),
 );
 
+/** What the SDK's core says of a workflow task that failed here, and of one that ended after its time was up. */
+const FAILED_TASK_MESSAGES = ['Failing workflow task', 'Task not found when completing'];
+
 const failedTaskListeners = new Set<(runId: string) => void>();
 
 /** Tells of each workflow task that fails in this process, of which the SDK has no hook. Returns how to stop. */
@@ -18,7 +21,8 @@ export function onFailedTask(listener: (runId: string) => void): () => void {
 
 function forward(level: LogLevel, message: string, meta: Record<string, unknown> = {}): void {
   if (meta.sdkComponent === 'core' && level === 'WARN') {
-    if (message === 'Failing workflow task') for (const listener of failedTaskListeners) listener(String(meta.runId));
+    if (FAILED_TASK_MESSAGES.includes(message))
+      for (const listener of failedTaskListeners) listener(String(meta.runId));
     return logger.trace(message);
   }
   const isOurs = meta.sdkComponent === 'workflow';

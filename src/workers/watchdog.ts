@@ -8,7 +8,7 @@ import { hasEndedByFault, replaceWorkflow } from './replace-workflow.js';
 import { onFailedTask } from './sdk-runtime.js';
 
 const WATCH_EVERY_MS = 5000;
-/** The patrol finds the tasks that fail without a word, as when they time out or kill their worker. */
+/** The patrol finds the tasks that fail without a word, as when they kill their worker. */
 const PATROL = { runsPerLook: 50, leastLooksPerRound: 6 };
 /** The listing may not show a run yet when its first task fails. */
 const LOOKS_FOR_REPORTED_RUN = 6;
@@ -35,7 +35,7 @@ export class Watchdog {
 
   constructor(private readonly watched: Watched) {}
 
-  /** A task of that run has failed in this process. So it is found at once among thousands that sleep. */
+  /** A task of that run has failed or ended too late in this process. So it is found at once among thousands that sleep. */
   report(runId: string): void {
     this.reported.set(runId, LOOKS_FOR_REPORTED_RUN);
   }
