@@ -1,7 +1,5 @@
 import pMap from 'p-map';
-import { BadBlockError } from '../block/errors.js';
 import { META_FILE } from '../block/keys.js';
-import type { BlockMeta } from '../block/meta.js';
 import { readRecord } from '../bucket/block-record.js';
 import { underCycleSettings, whyNotDestroy } from '../bucket/cycle-settings.js';
 import { decideJob } from '../bucket/decide.js';
@@ -9,15 +7,14 @@ import { deleteRetired } from '../bucket/delete.js';
 import { whyRetentionIsOff } from '../bucket/deletion-stops.js';
 import { discardJob } from '../bucket/discard.js';
 import { retireInputs } from '../bucket/finish.js';
-import { quarantineIfLive } from '../bucket/quarantine.js';
 import type { BucketJob, Decision, Deletion, MarkedBlock } from '../bucket/types.js';
-import { mergeOptionsFor } from '../merge/options.js';
 import { logger } from '../support/logger.js';
 import { metrics } from '../support/metrics.js';
 import type { Copier } from './copying.js';
 import type { CurrentBucket } from './dependencies.js';
 import { dueForDeletion, dueForExpiry, readCautiousTime } from './due.js';
-import { announceQuarantine, warnOnce } from './findings.js';
+import { warnOnce } from './findings.js';
+import { quarantineIfGarbled } from './inspecting.js';
 import type { Retirement } from './types.js';
 
 const ANOTHER_WORKER_MS = 1000;
@@ -61,28 +58,12 @@ export async function deleteIfAllowed(
   if (await whyRetentionIsOff(bucket, tenant))
     return { deleted: [], kept: blocks.map((each) => each.blockID), waiting: [], waitMs: 0 };
   const isDue = await dueForDeletion(bucket, tenant, await readCautiousTime(bucket));
-  const deletion = await deleteRetired(bucket, tenant, blocks, isDue, (meta) => inspectSuccessor(bucket, reader, meta));
+  const deletion = await deleteRetired(bucket, tenant, blocks, isDue, (meta) =>
+    quarantineIfGarbled(bucket, reader, meta),
+  );
   const { deleted } = deletion;
   metrics.blocksDeleted.inc(deleted.length);
   if (deleted.length > 0)
     logger.info({ tenant, blocks: deleted.length, block: deleted.join() }, 'Deleted retired blocks');
   return deletion;
-}
-
-/** The quarantine mark tells the polls, which read no data, that the block's inputs must come back. */
-async function inspectSuccessor(
-  { store, settings }: CurrentBucket,
-  { merger, mergeSlots }: Copier,
-  meta: BlockMeta,
-): Promise<string | undefined> {
-  const options = { ...mergeOptionsFor(settings, meta.tenantID), deep: true };
-  const findFault = (): Promise<string | undefined> =>
-    mergeSlots(() => merger.inspect({ store, meta }, options)).then(
-      () => undefined,
-      (error: unknown) => (error instanceof BadBlockError ? error.reason : Promise.reject(error)),
-    );
-  // A store can garble one read.
-  const fault = (await findFault()) && (await findFault());
-  if (fault && (await quarantineIfLive(store, meta, fault))) announceQuarantine(meta.tenantID, meta.blockID, fault);
-  return fault;
 }

@@ -3,12 +3,14 @@
 import { randomUUID } from 'node:crypto';
 import type { BlockMeta } from '../block/meta.js';
 import { fromUnixMillis, latest } from '../block/time.js';
+import { originOf } from '../bucket/block-record.js';
 import type { Bucket } from '../bucket/bucket.js';
-import { describeDamage } from '../bucket/condition.js';
+import { type Condition, describeDamage } from '../bucket/condition.js';
 import { retentionOfCycle } from '../bucket/cycle-settings.js';
 import { decideJob } from '../bucket/decide.js';
 import { discardJob } from '../bucket/discard.js';
 import { retireInputs } from '../bucket/finish.js';
+import { isRestedOn } from '../bucket/last-look.js';
 import { pollTenant, type TenantPoll } from '../bucket/poll.js';
 import { isWithdrawal, type Revival } from '../bucket/revivals.js';
 import { readStoreClock } from '../bucket/store-clock.js';
@@ -24,6 +26,7 @@ import { metrics } from '../support/metrics.js';
 import { copySources, type Copier, type Copy } from './copying.js';
 import { mayChange } from './dependencies.js';
 import { cautiousTimeOf, dueForExpiry, dueUnder } from './due.js';
+import { quarantineIfGarbled } from './inspecting.js';
 
 const MAX_BLOCKS_PER_JOB = 100;
 const REVIVALS_AT_ONCE = 4;
@@ -78,10 +81,39 @@ async function wantedByAll(bucket: Bucket, poll: TenantPoll): Promise<Revival[]>
 /** Each block is a job of the commit protocol by itself. Resolves to how many came back. */
 export async function reviveBlocks(bucket: Bucket, copier: Copier, { tenant, blocks }: ReviveJob): Promise<number> {
   if (findSwitch(await listSwitches(bucket.store), { kind: 'purging', tenant })) return 0;
-  const revivals = await revivalsOf(bucket, await pollTenant(bucket, tenant));
-  const ours = revivals.filter(({ target }) => blocks.includes(target.blockID));
+  const ours = await findSoundestRevivals(bucket, copier, tenant, blocks);
   const done = await mapAll(ours, REVIVALS_AT_ONCE, (revival) => revive(bucket, copier, tenant, revival));
   return done.filter(Boolean).length;
+}
+
+/** A source that turns out to be garbled gets a quarantine mark, and the next poll looks for sounder ones. */
+async function findSoundestRevivals(
+  bucket: Bucket,
+  copier: Copier,
+  tenant: string,
+  targets: string[],
+): Promise<Revival[]> {
+  const inspected = new Set<string>();
+  for (;;) {
+    const revivals = await revivalsOf(bucket, await pollTenant(bucket, tenant));
+    const ours = revivals.filter(({ target }) => targets.includes(target.blockID));
+    let isSound = true;
+    for (const revival of ours) {
+      for (const { block } of revival.sources) {
+        if (inspected.has(block.blockID) || !(await isWorthReading(bucket, block, revival))) continue;
+        inspected.add(block.blockID);
+        if (await quarantineIfGarbled(bucket, copier, block.record!.meta)) isSound = false;
+      }
+    }
+    if (isSound) return ours;
+  }
+}
+
+/** A copy is only compared with its source. That will do unless there is a choice, or an earlier copy has failed. */
+async function isWorthReading({ store }: Bucket, source: Condition, { target }: Revival): Promise<boolean> {
+  if (source.isQuarantined) return false;
+  const hasFailedBefore = target.isQuarantined && target.record && originOf(target.record) === source.blockID;
+  return hasFailedBefore || isRestedOn(store, source.record!);
 }
 
 async function revive(bucket: Bucket, copier: Copier, tenant: string, revival: Revival): Promise<boolean> {

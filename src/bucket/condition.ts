@@ -22,7 +22,7 @@ export interface Condition {
   hasAllItsData: boolean;
   /** What is wrong with its files. Damage that keeps their sizes shows only when they are read. */
   flaw?: string;
-  /** For a live block: when its meta was written, which Tempo and we do last, and when any of its files last was. */
+  /** When its meta or its marker was written, which comes after the rest, and when anything but a marker last was. */
   written?: { metaAt: number; lastAt: number };
   isQuarantined: boolean;
   /** Behind a symbolic link it may be whole or not, so it neither stands in for another block nor is replaced. */
@@ -43,10 +43,15 @@ export function conditionOf(
     hasData: isOpaque || Boolean(files.hasData),
     hasAllItsData: record !== undefined && files.dataBytes === record.meta.size,
     flaw: flawOf(record, files),
-    written: files.meta && !files.marker ? { metaAt: files.meta.modifiedAt, lastAt: files.newestAt } : undefined,
+    written: writeTimesOf(files),
     isQuarantined,
     isLinked: files.isLinked,
   };
+}
+
+function writeTimesOf({ meta, marker, newestAt, contentAt = 0 }: ListedBlock): Condition['written'] {
+  if (marker) return { metaAt: marker.modifiedAt, lastAt: contentAt };
+  return meta && { metaAt: meta.modifiedAt, lastAt: newestAt };
 }
 
 /** The meta is read first, since the marker is written before the meta is deleted. */

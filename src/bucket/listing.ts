@@ -30,6 +30,8 @@ export interface ListedBlock {
   hasIndex?: boolean;
   sideBytes?: number;
   hasContent?: boolean;
+  /** When the newest of its data, bloom shards and row-group index was written. */
+  contentAt?: number;
   noCompact?: boolean;
   /** It is a symbolic link, or holds one, so what else the listing says of it is not the whole truth. */
   isLinked?: boolean;
@@ -134,6 +136,7 @@ function addBlockFile(block: ListedBlock, file: string, object: ObjectInfo): voi
   else if (isContentFile(file)) block.hasContent = true;
   else (block.otherKeys ??= []).push(object.key);
 
+  if (isContentFile(file)) block.contentAt = Math.max(block.contentAt ?? 0, object.modifiedAt);
   if (file === DATA_FILE) [block.hasData, block.dataBytes] = [true, object.size];
   if (file === ROW_GROUP_INDEX_FILE) block.hasIndex = true;
   if (isBloomFile(file)) block.bloomShards = (block.bloomShards ?? 0) + 1;

@@ -77,9 +77,10 @@ function revivalOfItself(gap: Gap): Revival {
 }
 
 function revivalOf(all: Gap[]): Revival {
+  const candidates = all.filter(([{ block }]) => !hasSounderSources(block, all));
   // A block whose data went on into another source would be there twice.
-  const starts = new Set(all.map((gap) => gap[0].block.blockID));
-  const gaps = all.filter((gap) => !gap.slice(1).some(({ block }) => starts.has(block.blockID)));
+  const starts = new Set(candidates.map((gap) => gap[0].block.blockID));
+  const gaps = candidates.filter((gap) => !gap.slice(1).some(({ block }) => starts.has(block.blockID)));
   const last = all[0].at(-1)!;
   return {
     target: last.block,
@@ -88,6 +89,12 @@ function revivalOf(all: Gap[]): Revival {
     madeFrom: [...new Set(gaps.map((gap) => gap.at(-2)!.block.blockID))],
     keepUntil: keepUntilOf(gaps),
   };
+}
+
+/** A block in quarantine gives way to those that it was made from, if they are all there. */
+function hasSounderSources({ blockID, isQuarantined }: Condition, gaps: Gap[]): boolean {
+  const ofOthers = gaps.filter(([{ block }]) => block.blockID !== blockID);
+  return isQuarantined && isAllThere(blockID, ofOthers);
 }
 
 /** The block that had the time of a restore may be lost, so any block or note on the way can give it. */

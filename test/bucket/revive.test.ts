@@ -6,7 +6,7 @@ import { writeIntent } from '../../src/bucket/job-records.js';
 import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { pollTenant } from '../../src/bucket/poll.js';
 import { readIndex } from '../../src/bucket/read-index.js';
-import { quarantine } from '../../src/bucket/quarantine.js';
+import { listQuarantined, quarantine } from '../../src/bucket/quarantine.js';
 import { setSwitch } from '../../src/bucket/switches.js';
 import { findWithheld } from '../../src/bucket/withheld.js';
 import { metrics } from '../../src/support/metrics.js';
@@ -38,6 +38,7 @@ const G = blockID(7);
 const mark = (rig: ReviveRig, id: string) => quarantine(rig.store, metaOf(id), 'operator', 'it looks wrong');
 const withheld = async (rig: ReviveRig) =>
   idsOf(findWithheld(await rig.refresh(), () => false) as { blockID: string }[]);
+const garble = (bytes: Buffer) => bytes.fill(0xff, 2000, 2200);
 const traceOf = (span: string) => span.split('/')[0];
 
 async function open() {
@@ -115,7 +116,7 @@ test.each([
 ])('an output that is overwritten %s', async (_, isChanged) => {
   const { rig, all } = await open();
   await rig.merge([A, B], E);
-  await rig.overwrite(E, (bytes) => (isChanged ? bytes.fill(0xff, 2000, 2200) : bytes));
+  await rig.overwrite(E, (bytes) => (isChanged ? garble(bytes) : bytes));
   await rig.passGrace();
   expect((await rig.tryDelete(A, B)).deleted).toEqual(isChanged ? [] : [A, B]);
   await expectAtRest(rig, all);
@@ -125,7 +126,7 @@ test.each([
 test('an output that is overwritten with damage, its meta last, is read before its inputs go', async () => {
   const { rig, all } = await open();
   await rig.merge([A, B], E);
-  await rig.overwrite(E, (bytes) => bytes.fill(0xff, 2000, 2200));
+  await rig.overwrite(E, garble);
   await (
     await rig.backUp(E)
   )();
@@ -156,6 +157,61 @@ describe('a chain of jobs', () => {
     expect((await rig.tryDelete(E, A, B, C)).deleted).toEqual([A, B, C, E]);
     await expectAtRest(rig, all);
     expect(rig.having()).toEqual([D, F]);
+  });
+
+  describe('whose last block is lost, and whose middle one is overwritten at the same size,', () => {
+    async function damagedChain() {
+      const { rig, all } = await open();
+      await rig.merge([A, B], E);
+      await rig.merge([E, C], F);
+      await rig.overwrite(E, garble);
+      return { rig, all };
+    }
+
+    test('deletes no input on the word of the middle one', async () => {
+      const { rig, all } = await damagedChain();
+      await rig.passGrace();
+      await rig.remove(F);
+      expect((await rig.tryDelete(A, B)).deleted).toEqual([]);
+      await expectAtRest(rig, all);
+    });
+
+    test('gives back the first inputs at once, and no copy of the middle one', async () => {
+      const { rig, all } = await damagedChain();
+      await rig.remove(F);
+      await rig.run((await rig.plan()).jobs[0]);
+      await rig.refresh();
+      expect(await rig.liveMetas()).toHaveLength(4);
+      await expectServed(rig, all);
+      await expectAtRest(rig, all);
+      expect(await listQuarantined(rig.store, TENANT)).toEqual([]);
+    });
+
+    test('gives them back without a trace that was redacted from the middle one', async () => {
+      const { rig, all } = await open();
+      const secret = traceOf((await rig.spans(A))[0]);
+      await rig.merge([A, B, C, D], E);
+      await rig.redact(E, F, secret);
+      await rig.overwrite(E, garble);
+      await rig.remove(F);
+      await expectAtRest(
+        rig,
+        all.filter((span) => traceOf(span) !== secret),
+      );
+    });
+  });
+
+  test('does not copy a garbled input again each time that its copy is quarantined', async () => {
+    const { rig } = await open();
+    await rig.merge([A], E);
+    await rig.overwrite(A, garble);
+    await rig.remove(E);
+    const copyOfA = async () => idsOf(await rig.liveMetas()).filter((id) => ![B, C, D].includes(id));
+    await rig.work();
+    await mark(rig, (await copyOfA())[0]);
+    await rig.work();
+    const marked = idsOf(await listQuarantined(rig.store, TENANT));
+    expect(marked).toEqual(expect.arrayContaining([A, ...(await copyOfA())]));
   });
 
   test('plans no delete for a block that waits for one which a damaged job record names', async () => {
