@@ -115,7 +115,10 @@ export function readJobIfSound(store: ObjectStore, job: JobAddress): Promise<Job
 }
 
 export async function readIntent(store: ObjectStore, address: JobAddress): Promise<Intent | undefined> {
-  const record = await readRecord(store, jobRecordKey(address, 'intent'), intentSchema);
+  // One that was copied from another tenant's folder would publish and discard blocks there.
+  const isAtHome = ({ outputs }: z.infer<typeof intentSchema>): boolean =>
+    outputs.every(({ tenantID }) => tenantID === address.tenant);
+  const record = await readRecord(store, jobRecordKey(address, 'intent'), intentSchema, isAtHome);
   if (!record) return undefined;
   const { token, writtenAt, kind, inputs, supersededBy, successors, clearOf, redaction, revived } = record;
   const outputs = record.outputs.map((meta, n) => ({ ...meta, sideBytes: record.sideBytes?.[n] ?? undefined }));
@@ -123,11 +126,16 @@ export async function readIntent(store: ObjectStore, address: JobAddress): Promi
   return { job: { id: address.id, tenant: address.tenant, kind, inputs, outputs, ...particulars }, token, writtenAt };
 }
 
-async function readRecord<T>(store: ObjectStore, key: string, schema: z.ZodType<T>): Promise<T | undefined> {
+async function readRecord<T>(
+  store: ObjectStore,
+  key: string,
+  schema: z.ZodType<T>,
+  isSound: (record: T) => boolean = () => true,
+): Promise<T | undefined> {
   const object = await getRecord(store, key, MAX_JOB_RECORD_BYTES);
   if (!object) return undefined;
   const record = decodeJson(schema, object.bytes);
-  if (!record) throw new UnreadableRecordError(key, object.bytes);
+  if (!record || !isSound(record)) throw new UnreadableRecordError(key, object.bytes);
   return record;
 }
 

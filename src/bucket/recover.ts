@@ -16,14 +16,19 @@ import {
   type ListedJob,
 } from './job-records.js';
 import { jobRecordKey } from './layout.js';
+import { listTenant } from './listing.js';
 import type { TenantPoll } from './poll.js';
 import { runRepairs } from './repairs.js';
 import type { Stray } from './review-lineage.js';
+import { isCopyOfTenant } from './tenant-evidence.js';
 import { type BucketJob, ORPHAN_GRACE_MS, type Problem } from './types.js';
 
 /** Finishes each committed job and discards each abandoned one, from the bucket's records alone. */
 export async function recoverJobs(bucket: Bucket, tenant: string): Promise<Problem[]> {
-  const jobs = await listJobs(bucket.store, tenant);
+  const { store, memory } = bucket;
+  const jobs = await listJobs(store, tenant);
+  const mayBeCopied = jobs.length > 0 && !memory.get(tenant)?.blocks.size;
+  if (mayBeCopied && (await isCopyOfTenant(store, tenant, await listTenant(store, tenant)))) return [];
   return runRepairs(jobs.map((job) => ({ key: jobRecordKey(job, 'intent'), run: () => recoverJob(bucket, job) })));
 }
 

@@ -1,33 +1,75 @@
 // A folder's name proves nothing: Tempo's WAL, or somebody's exports, may lie in the same bucket.
 
+import { z } from 'zod';
+import { blockKey, COMPACTED_META_FILE, META_FILE } from '../block/keys.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { inParallel } from './concurrency.js';
+import { decodeJson, getRecord } from './json.js';
 import { INDEX_FILES, type IndexFile } from './layout.js';
 import type { TenantListing } from './listing.js';
 import { readIndexFile } from './read-index.js';
-import { InvalidIndexError } from './tenant-index.js';
+import { InvalidIndexError, type TenantIndex } from './tenant-index.js';
 import type { Problem } from './types.js';
 
 /** Tempo keeps its user-configurable overrides here. */
 export const OVERRIDES_FOLDER = 'overrides';
 /** A younger folder with no meta is most likely a block that is being written. */
 export const STILL_WRITING_MS = 3_600_000;
+const METAS_SAMPLED = 8;
+const namesTenant = z.object({ tenantID: z.string() });
 
-/** For a folder in which no meta names it as its tenant: whether it has one of our records, or an index of Tempo's. */
+/** For a folder in which no meta names it as its tenant: whether it has an index of Tempo's, or one of our records. */
 export async function hasSignsOfTenant(store: ObjectStore, tenant: string, listing: TenantListing): Promise<boolean> {
-  const indexes = INDEX_FILES.filter((file) => listing.versions.has(file));
+  const indexed = await tenantsInIndex(store, tenant, listing);
+  if (indexed) return indexed.every((each) => each === tenant);
   const { versions, sightings, marks, jobsWithIntent } = listing;
-  if (versions.size + sightings.size + marks.size + jobsWithIntent.size > indexes.length) return true;
-  return hasIndex(store, tenant, indexes);
+  const records = versions.size + sightings.size + marks.size + jobsWithIntent.size - indexesIn(listing).length;
+  return records > 0 && !areAllOthers(await tenantsInMetas(store, tenant, listing), tenant);
 }
 
-async function hasIndex(store: ObjectStore, tenant: string, files: IndexFile[]): Promise<boolean> {
-  for (const file of files) {
-    const index = await readIndexFile(store, tenant, file).catch((error: unknown) => {
+/** As `cp -a shop shop.bak` makes. Our records came along, and do not name their tenant, so they prove nothing there. */
+export async function isCopyOfTenant(store: ObjectStore, folder: string, listing: TenantListing): Promise<boolean> {
+  const named = await tenantsInMetas(store, folder, listing);
+  return areAllOthers(named.length > 0 ? named : ((await tenantsInIndex(store, folder, listing)) ?? []), folder);
+}
+
+export function areAllOthers(named: string[], tenant: string): boolean {
+  return named.length > 0 && !named.includes(tenant);
+}
+
+/** Of the first few only, since a folder may have very many. */
+async function tenantsInMetas(store: ObjectStore, folder: string, { blocks }: TenantListing): Promise<string[]> {
+  const keys: string[] = [];
+  for (const [blockID, { meta, marker, isLinked }] of blocks) {
+    if (keys.length === METAS_SAMPLED) break;
+    const file = marker ? COMPACTED_META_FILE : META_FILE;
+    if ((marker ?? meta) && !isLinked) keys.push(blockKey({ tenantID: folder, blockID }, file));
+  }
+  const objects = await inParallel(keys, (key) => getRecord(store, key));
+  return objects.flatMap((object) => (object && decodeJson(namesTenant, object.bytes)?.tenantID) || []);
+}
+
+/** Undefined if it has no index that parses. */
+async function tenantsInIndex(
+  store: ObjectStore,
+  folder: string,
+  listing: TenantListing,
+): Promise<string[] | undefined> {
+  for (const file of indexesIn(listing)) {
+    const index = await readIndexFile(store, folder, file).catch((error: unknown) => {
       if (!(error instanceof InvalidIndexError)) throw error;
     });
-    if (index && [...index.live, ...index.compacted].every(({ meta }) => meta.tenantID === tenant)) return true;
+    if (index) return tenantsNamedBy(index);
   }
-  return false;
+  return undefined;
+}
+
+export function tenantsNamedBy({ live, compacted }: TenantIndex): string[] {
+  return [...new Set([...live, ...compacted].map(({ meta }) => meta.tenantID))];
+}
+
+function indexesIn({ versions }: TenantListing): IndexFile[] {
+  return INDEX_FILES.filter((file) => versions.has(file));
 }
 
 /** Nothing is said of a folder that may be a new tenant's, whose first block is being written. */

@@ -6,7 +6,7 @@ import { listQuarantined } from '../bucket/quarantine.js';
 import { readIndexFile } from '../bucket/read-index.js';
 import type { RetentionHold } from '../bucket/retention-falls.js';
 import { readHold } from '../bucket/retention-hold.js';
-import { hasSignsOfTenant } from '../bucket/tenant-evidence.js';
+import { areAllOthers, hasSignsOfTenant, isCopyOfTenant, tenantsNamedBy } from '../bucket/tenant-evidence.js';
 import type { IndexEntry, TenantIndex } from '../bucket/tenant-index.js';
 import { forEachTenant, listTenants } from '../bucket/tenants.js';
 import { groupBy } from '../planning/batches.js';
@@ -60,14 +60,15 @@ async function count({ store }: Bucket, tenant: string, known: TenantCensus | un
   if (!indexVersion && !(await looksLikeTenant(store, tenant))) return [];
   // Only the JSON tells until when a restored block is kept.
   const index = await readIndexFile(store, tenant, JSON_INDEX_FILE);
+  if (index && areAllOthers(tenantsNamedBy(index), tenant)) return [];
   return { tenant, quarantined, retentionHold, indexVersion, index: index && summarize(index) };
 }
 
-/** It reads no meta, since a new tenant may have very many. */
+/** It reads only a few metas, since a new tenant may have very many. */
 async function looksLikeTenant(store: ObjectStore, folder: string): Promise<boolean> {
   const listing = await listTenant(store, folder);
   const hasMeta = [...listing.blocks.values()].some(({ meta, marker }) => meta ?? marker);
-  return hasMeta || hasSignsOfTenant(store, folder, listing);
+  return hasMeta ? !(await isCopyOfTenant(store, folder, listing)) : hasSignsOfTenant(store, folder, listing);
 }
 
 function summarize({ createdAt, live, compacted }: TenantIndex): IndexTotals {

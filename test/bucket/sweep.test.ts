@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { decideJob } from '../../src/bucket/decide.js';
 import { discardJob } from '../../src/bucket/discard.js';
 import { quarantine } from '../../src/bucket/quarantine.js';
 import { writeRedaction } from '../../src/bucket/redactions.js';
@@ -7,6 +8,7 @@ import { refreshTenant } from '../../src/bucket/refresh.js';
 import { sweepUploads } from '../../src/bucket/sweep-uploads.js';
 import { clearSwitch, setSwitch } from '../../src/bucket/switches.js';
 import { loadSettings } from '../../src/config/load.js';
+import { takeCensus } from '../../src/overview/index-census.js';
 import { localMerger, MERGE_OPTIONS } from '../support/local-merger.js';
 import type { Interceptor } from '../support/memory-store.js';
 import { blocksIn } from '../support/read-block.js';
@@ -261,6 +263,39 @@ test.each([
     expect.objectContaining({ kind: 'foreign-object', key: `${folder}/` }),
   );
   expect([bucket.store.keys(), await sweepUploads(bucket.worker())]).toEqual([[key], []]);
+});
+
+describe("a copy of a tenant's folder under another name", () => {
+  async function withCopy(isCopied: (key: string) => boolean) {
+    const bucket = await TestBucket.with(A, B, D);
+    await bucket.refresh();
+    for (const job of [await bucket.merged([A, B], C), bucket.expiry(D)]) await decideJob(bucket.worker(), job);
+    for (const key of bucket.store.keys(`${TENANT}/`).filter(isCopied))
+      await bucket.store.put(key.replace(TENANT, 'backup'), (await bucket.store.get(key, 1 << 20))!.bytes);
+    return bucket;
+  }
+
+  test.each([
+    ['whole', () => true],
+    ['without its indexes', (key: string) => !key.includes('/index.')],
+    ['before its blocks have arrived', (key: string) => key.split('/').length === 2],
+  ])('is no tenant, and its jobs are not finished: %s', async (_, isCopied) => {
+    const bucket = await withCopy(isCopied);
+    const before = bucket.store.keys();
+    expect(await pollForDays(bucket, 'backup')).toContainEqual(
+      expect.objectContaining({ kind: 'foreign-object', key: 'backup/' }),
+    );
+    expect(bucket.store.keys()).toEqual(before);
+    expect((await takeCensus(bucket.worker(), [])).map(({ tenant }) => tenant)).toEqual([TENANT]);
+  });
+
+  test('cannot publish in the original, once it holds a block of its own name', async () => {
+    const bucket = await withCopy((key) => key.includes('/tamp-job-'));
+    await bucket.put(`backup/${A}/meta.json`, JSON.stringify(metaOf(A, { tenantID: 'backup' })));
+    const before = bucket.store.keys(`${TENANT}/`);
+    await pollForDays(bucket, 'backup');
+    expect(bucket.store.keys(`${TENANT}/`)).toEqual(before);
+  });
 });
 
 test('empty-tenant deletion takes the records of a tenant that has no block, and no foreign file', async () => {
