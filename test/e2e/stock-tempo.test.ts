@@ -1,22 +1,26 @@
-import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { faultsIn, hasChecker } from '../support/check-bucket.js';
 import {
   addBlocks,
   copyFolder,
   indexOf,
   scratchFolder,
+  SHARED,
   tempoWrittenBuckets,
   TENANT,
 } from '../support/sample-buckets.js';
 import { jsonOf, startTamp } from '../support/tamp-process.js';
+import type { TempoClient } from '../support/tempo-client.js';
 import { readMetric, startTempoReader, TEMPO_BIN } from '../support/tempo.js';
 import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
 import { findTemporal } from '../support/tools.js';
 import { eventually } from '../support/wait.js';
 
 const temporalBinary = TEMPO_BIN && (await findTemporal());
+const REAL_TRACES = join(SHARED, 'bench/real');
 
 /** Between them they read plain and dedicated columns, lists, and the numbers that a merge computes afresh. */
 const SEARCHES = [
@@ -32,7 +36,11 @@ const SEARCHES = [
   '{} | count() > 5',
 ];
 
-async function answersOf(bucket: string, listBucket: boolean, blocks = 1) {
+async function askTempo<Answer>(
+  bucket: string,
+  { listBucket, blocks }: { listBucket: boolean; blocks: number },
+  ask: (client: TempoClient) => Promise<Answer>,
+) {
   const { client, frontend, querier, stop } = await startTempoReader(bucket, { listBucket });
   try {
     for (const tempo of [frontend, querier]) {
@@ -42,6 +50,14 @@ async function answersOf(bucket: string, listBucket: boolean, blocks = 1) {
       );
       if (!listBucket) expect(await readMetric(tempo, 'tempodb_blocklist_tenant_index_errors_total')).toBe(0);
     }
+    return await ask(client);
+  } finally {
+    await stop();
+  }
+}
+
+function answersOf(bucket: string, listBucket: boolean, blocks = 1) {
+  return askTempo(bucket, { listBucket, blocks }, async (client) => {
     const searches: Record<string, Awaited<ReturnType<typeof client.search>>> = {};
     for (const query of SEARCHES) searches[query] = await client.search(query);
     const traces: Record<string, unknown[]> = {};
@@ -52,9 +68,16 @@ async function answersOf(bucket: string, listBucket: boolean, blocks = 1) {
       tags: await client.tagNames(),
       services: await client.tagValues('resource.service.name'),
     };
-  } finally {
-    await stop();
-  }
+  });
+}
+
+/** Those that do not depend on which blocks a trace lies in. To fetch every trace by its id would take minutes. */
+async function sampledAnswers(client: TempoClient) {
+  const idsOf = async (query: string) => (await client.search(query)).map(({ traceID }) => traceID);
+  const [all, failed] = [await idsOf('{}'), await idsOf('{ status = error }')];
+  const traces = [];
+  for (const traceID of all.filter((_, n) => n % 100 === 0)) traces.push(await client.trace(traceID));
+  return { all, failed, traces, services: await client.tagValues('resource.service.name') };
 }
 
 describe.skipIf(!temporalBinary)('stock Tempo (set TEMPO_BIN), reading our index', { timeout: 300_000 }, () => {
@@ -76,6 +99,18 @@ describe.skipIf(!temporalBinary)('stock Tempo (set TEMPO_BIN), reading our index
     expect(ours.services).toEqual(tempos.services);
     for (const query of SEARCHES) expect(ours.searches[query], query).toEqual(tempos.searches[query]);
     expect(ours.traces).toEqual(tempos.traces);
+  });
+
+  it.skipIf(!existsSync(REAL_TRACES))('answers for 8 MB of real traces as it did before the run', async () => {
+    const bucket = copyFolder(REAL_TRACES);
+    const report = await jsonOf(startTamp(['run', '--once', '--json', '--bucket', bucket], temporal.env));
+    await sleep(3000);
+
+    const before = await askTempo(copyFolder(REAL_TRACES), { listBucket: true, blocks: 4 }, sampledAnswers);
+    expect(before.all).toHaveLength(report.merged.tracesOut);
+    expect(before.traces.filter((spans) => spans.length === 0)).toEqual([]);
+    expect(await askTempo(bucket, { listBucket: false, blocks: 1 }, sampledAnswers)).toEqual(before);
+    if (hasChecker) expect(await faultsIn(bucket, REAL_TRACES)).toBe('');
   });
 
   it('finds every trace after the output was cut, and its inputs came back', async () => {
