@@ -17,14 +17,13 @@ import { readStoreClock } from '../bucket/store-clock.js';
 import { findSwitch, listSwitches } from '../bucket/switches.js';
 import type { BucketJob } from '../bucket/types.js';
 import { wantedRevivals } from '../bucket/withheld.js';
-import { tenantPolicy } from '../config/settings.js';
+import { includesTenant, tenantPolicy } from '../config/settings.js';
 import type { ReviveJob } from '../planning/types.js';
 import { inChunks } from '../support/chunks.js';
 import { mapAll } from '../support/concurrency.js';
 import { logger } from '../support/logger.js';
 import { metrics } from '../support/metrics.js';
 import { copySources, type Copier, type Copy } from './copying.js';
-import { mayChange } from './dependencies.js';
 import { cautiousTimeOf, dueForExpiry, dueUnder } from './due.js';
 import { quarantineIfGarbled } from './inspecting.js';
 
@@ -58,8 +57,9 @@ export async function planReviveJobs(
   }));
 }
 
+/** No pause stops these, nor `compaction_disabled`: readers lack the data until it is back. */
 async function revivalsOf(bucket: Bucket, poll: TenantPoll): Promise<Revival[]> {
-  if (!mayChange(bucket, poll.tenant)) return [];
+  if (!includesTenant(bucket.settings, poll.tenant)) return [];
   const isExpired = ({ target }: Revival): boolean => target.record?.retirement?.reason === 'expire';
   const wanted = wantedRevivals(poll, dueForExpiry(bucket, poll.tenant, cautiousTimeOf(bucket, poll)));
   if (!wanted.some(isExpired)) return wanted;

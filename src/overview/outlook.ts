@@ -26,7 +26,7 @@ export interface Outlook {
 
 export function outlookOf(poll: TenantPoll, forDeletes: DeletionRetention, settings: Settings, now: number): Outlook {
   const { tenant, retired, gaps } = poll;
-  const { retentionMs, disabled } = tenantPolicy(settings, tenant);
+  const { retentionMs } = tenantPolicy(settings, tenant);
   const dueUnder =
     (ms: number | null): IsDue =>
     (meta) =>
@@ -34,7 +34,7 @@ export function outlookOf(poll: TenantPoll, forDeletes: DeletionRetention, setti
   const [isDue, mayGo] = [dueUnder(retentionMs.value), dueUnder(forDeletes.retentionMs)];
 
   const isWanted = (revival: Revival): boolean => retentionMs.value !== null || !hasExpired(revival);
-  const revivals = disabled.value ? [] : wantedRevivals(poll, isDue).filter(isWanted);
+  const revivals = wantedRevivals(poll, isDue).filter(isWanted);
   const ids = retired.map(({ blockID }) => blockID);
   const pastGrace = retired.filter(({ retiredAt }) => retiredAt < now - settings.retention.graceMs);
   return {

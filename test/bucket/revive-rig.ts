@@ -28,6 +28,7 @@ const spansByData = new Map<string, string[]>();
 /** Real blocks A to D, the real merge and the activities of retention, with no Temporal. hyparquet is the judge. */
 export class ReviveRig extends TestBucket {
   retention = '8760h';
+  isDisabled = false;
   skewMs = 0;
 
   static async open() {
@@ -44,7 +45,10 @@ export class ReviveRig extends TestBucket {
   }
 
   override worker(intercept?: Interceptor) {
-    const flags = [{ name: 'backend_worker.compaction.block_retention', value: this.retention }];
+    const flags = [
+      { name: 'backend_worker.compaction.block_retention', value: this.retention },
+      { name: 'overrides.defaults.compaction.compaction_disabled', value: String(this.isDisabled) },
+    ];
     return { ...super.worker(intercept), settings: loadSettings({ flags }, {}), clock: () => this.now + this.skewMs };
   }
 

@@ -110,6 +110,16 @@ describe.each(DAMAGES)('an output is damaged during the grace period: %s', (_, d
   });
 });
 
+test('the inputs of a damaged output come back under compaction_disabled too, and nothing is deleted', async () => {
+  const { rig, all } = await open();
+  await rig.merge([A, B], E);
+  rig.isDisabled = true;
+  await rig.cut(E, 'bloom-0');
+  await rig.settle();
+  await expectServed(rig, all);
+  expect(rig.having()).toEqual(expect.arrayContaining([A, B, E]));
+});
+
 test.each([
   ['with other bytes is quarantined at the delete, and its inputs come back', true],
   ['with the same bytes is read, and its inputs are deleted', false],
