@@ -1,3 +1,4 @@
+import { pollIntervalOfCycle } from '../bucket/cycle-settings.js';
 import { findDeletable } from '../bucket/delete.js';
 import { isTenantID } from '../bucket/layout.js';
 import { pollTenant, type TenantPoll } from '../bucket/poll.js';
@@ -43,16 +44,16 @@ export async function listTenantsAndPacing(bucket: CurrentBucket): Promise<Bucke
   });
   for (const problem of problems) warnOnce(describeProblem(problem));
   await tidyBucket(bucket);
-  return { tenants, pacing: pacingOf(bucket.settings) };
+  return { tenants, pacing: pacingOf(bucket.settings, await pollIntervalOfCycle(bucket)) };
 }
 
-function pacingOf({ poll, scheduling, retention, dispatch, policies }: Settings): Pacing {
+function pacingOf({ scheduling, retention, dispatch, policies }: Settings, pollIntervalMs: number): Pacing {
   const { runIntervalMs, lookIntervalMs, maxFailures } = dispatch;
-  const looksAreOfUse = runIntervalMs === 0 && lookIntervalMs < poll.intervalMs;
+  const looksAreOfUse = runIntervalMs === 0 && lookIntervalMs < pollIntervalMs;
   const isAnyLeveled = [policies.others, ...policies.named.values()].some(isLeveled);
   return {
     ...scheduling,
-    pollIntervalMs: poll.intervalMs,
+    pollIntervalMs,
     runIntervalMs,
     lookIntervalMs: looksAreOfUse && isAnyLeveled ? lookIntervalMs : 0,
     maxFailures,

@@ -42,7 +42,8 @@ export class CycleLead {
     this.held = undefined;
     if (since === undefined) return false;
 
-    const record: CycleRecord = { version: 1, leader: this.self, since, hasLeft: false, settings };
+    const pollIntervalMs = current.poll.intervalMs;
+    const record: CycleRecord = { version: 1, leader: this.self, since, hasLeft: false, settings, pollIntervalMs };
     if (stored) await this.store.put(key, encodeJson(record));
     else if (!(await this.store.putIfAbsent(key, encodeJson(record)))) return false;
     this.held = { key, record };

@@ -32,6 +32,7 @@ const recordSchema = z.object({
   since: z.number(),
   hasLeft: z.boolean(),
   settings: destructiveSettingsSchema,
+  pollIntervalMs: z.number().positive().optional(),
 });
 
 export type Leader = z.infer<typeof leaderSchema>;
@@ -80,6 +81,12 @@ export async function retentionOfCycle(
   if (!stored || !isLed(stored, clock())) return undefined;
   const { retentionMs, retentionScope, disabled } = policiesOf(stored.record!.settings)(tenant);
   return retentionMs === null || disabled ? undefined : { ms: retentionMs, scope: retentionScope };
+}
+
+/** The worker that lists the tenants times the next poll, and must not make every index wait longer than the leader would. */
+export async function pollIntervalOfCycle({ store, settings }: Bucket): Promise<number> {
+  const stored = await readCycleRecord(store, cycleRecordKey(settings));
+  return Math.min(settings.poll.intervalMs, stored?.record?.pollIntervalMs ?? Infinity);
 }
 
 function yieldToRecord(settings: Settings, { key, record }: StoredCycleRecord): Settings {

@@ -1,4 +1,5 @@
 import { beforeEach, describe, expect, it } from 'vitest';
+import { listTenantsAndPacing } from '../../src/activities/polling.js';
 import { CycleLead, type LeadOptions } from '../../src/bucket/cycle-lead.js';
 import { LEAD_MS, underCycleSettings, whyNotDestroy } from '../../src/bucket/cycle-settings.js';
 import { destructiveSettingsOf, excessesOf } from '../../src/config/destructive-settings.js';
@@ -20,6 +21,15 @@ function run(pid: number, options: Partial<LeadOptions> = {}) {
 
 const refusalOf = (settings: Settings) => whyNotDestroy({ ...bucket.worker(), settings });
 const yielded = async (settings: Settings) => (await underCycleSettings({ ...bucket.worker(), settings })).settings;
+
+it("a worker with a longer blocklist_poll does not slow the cycle's polls", async () => {
+  const polling = (interval: string) => settingsWith({}, { 'storage.trace.blocklist_poll': interval });
+  const paceOf = async (settings: Settings) =>
+    (await listTenantsAndPacing({ ...bucket.worker(), settings })).pacing.pollIntervalMs;
+  expect(await paceOf(polling('5m'))).toBe(300_000);
+  await run(1).renew(polling('3s'));
+  expect([await paceOf(polling('5m')), await paceOf(polling('1s'))]).toEqual([3000, 1000]);
+});
 
 describe("a process whose settings differ from the cycle's", () => {
   const limited = (bytes: number) => settingsWith({ a: { global: { max_bytes_per_trace: bytes } } });
