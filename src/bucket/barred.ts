@@ -6,7 +6,7 @@ import type { Bucket, TenantMemory } from './bucket.js';
 import { inParallel } from './concurrency.js';
 import { tenantKey } from './layout.js';
 import type { TenantListing } from './listing.js';
-import { readRedaction, UnreadableRedactionError, writeRedaction } from './redactions.js';
+import { readRedaction, UnreadableRedactionError, writeLoneRecord } from './redactions.js';
 import { parseRedactionFile, REDACTION_PREFIX } from './steering-layout.js';
 
 type Barred = NonNullable<TenantMemory['barred']>;
@@ -39,7 +39,7 @@ export async function isAnyBarred({ store, memory }: Bucket, tenant: string, blo
 export async function barIfRedacted(store: ObjectStore, { meta, retirement }: BlockRecord): Promise<void> {
   const { tenantID: tenant, blockID } = meta;
   if (!retirement?.redaction || (await readCopies(store, tenant, retirement.redaction)).includes(blockID)) return;
-  await writeRedaction(store, { tenant, id: `of-${blockID}` }, { traceIDs: [], copies: [blockID] });
+  await writeLoneRecord(store, meta);
 }
 
 async function readCopies(store: ObjectStore, tenant: string, id: string): Promise<string[]> {

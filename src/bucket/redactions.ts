@@ -11,6 +11,7 @@ import type { BucketJob } from './types.js';
 export const MAX_REDACTED_TRACES = 1_000_000;
 /** Room for that many ids, and for most of a million copies. */
 const MAX_REDACTION_BYTES = 2 ** 26;
+const LONE_RECORD_PREFIX = 'of-';
 
 const redactionSchema = z.object({
   version: z.literal(1),
@@ -46,6 +47,21 @@ export async function listRedactions(store: ObjectStore, tenant: string): Promis
   return objects.flatMap(({ key }) => parseRedactionFile(key.slice(tenant.length + 1)) ?? []);
 }
 
+/** Those of the redactions that are not done, and that have no other traces than these. */
+export async function findOpenRedactions(
+  store: ObjectStore,
+  tenant: string,
+  ids: string[],
+  traceIDs: string[],
+): Promise<Map<string, Redaction>> {
+  const [given, open] = [new Set(traceIDs), new Map<string, Redaction>()];
+  for (const id of ids) {
+    const redaction = await readRedaction(store, { tenant, id });
+    if (redaction && !redaction.copies && redaction.traceIDs.every((each) => given.has(each))) open.set(id, redaction);
+  }
+  return open;
+}
+
 /**
  * For when a scan has found the traces in no live block. Of the redactions that were there before it began, that ends
  * each that has no other trace: its own, and earlier tries.
@@ -54,14 +70,23 @@ export async function closeRedactions(
   store: ObjectStore,
   tenant: string,
   ids: string[],
-  { traceIDs, copies }: Required<Redaction>,
+  found: Required<Redaction>,
 ): Promise<void> {
-  const cleared = new Set(traceIDs);
-  for (const id of ids) {
-    const redaction = await readRedaction(store, { tenant, id });
-    if (!redaction || redaction.copies || !redaction.traceIDs.every((each) => cleared.has(each))) continue;
-    await writeRedaction(store, { tenant, id }, { traceIDs: redaction.traceIDs, copies });
-  }
+  // The scan cannot have seen these, and only this record will know what to take out of one that is put back.
+  const deleted = (await listRedactions(store, tenant)).flatMap((id) => blockOfLoneRecord(id) ?? []);
+  const copies = [...new Set([...found.copies, ...deleted])];
+  for (const [id, { traceIDs }] of await findOpenRedactions(store, tenant, ids, found.traceIDs))
+    await writeRedaction(store, { tenant, id }, { traceIDs, copies });
+}
+
+/** For a rewritten block that is to be deleted, and that its redaction does not list. */
+export async function writeLoneRecord(store: ObjectStore, { tenantID: tenant, blockID }: BlockAddress): Promise<void> {
+  await writeRedaction(store, { tenant, id: LONE_RECORD_PREFIX + blockID }, { traceIDs: [], copies: [blockID] });
+}
+
+function blockOfLoneRecord(id: string): string | undefined {
+  const blockID = id.slice(LONE_RECORD_PREFIX.length);
+  return id.startsWith(LONE_RECORD_PREFIX) && isBlockID(blockID) ? blockID : undefined;
 }
 
 /** For just before a redaction's output is published: a block that was not to be merged has a copy that is not. */

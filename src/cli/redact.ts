@@ -4,7 +4,7 @@ import { traceFinder } from '../activities/redacting.js';
 import type { RedactionReport } from '../activities/steering-types.js';
 import type { Bucket } from '../bucket/bucket.js';
 import { isTenantID } from '../bucket/layout.js';
-import { MAX_REDACTED_TRACES, writeRedaction } from '../bucket/redactions.js';
+import { findOpenRedactions, listRedactions, MAX_REDACTED_TRACES, writeRedaction } from '../bucket/redactions.js';
 import { searchTenant, type TraceSearch } from '../bucket/search-traces.js';
 import { listSwitches, pausedFor } from '../bucket/switches.js';
 import { listTenants } from '../bucket/tenants.js';
@@ -55,7 +55,9 @@ async function redact(bucket: Bucket, merger: Merger, traceIDs: string[], option
     return options.json ? printJson(preview) : print(formatPreview(preview));
   }
 
-  const tenants = searches.filter(needsRedacting).map(({ tenant }) => tenant);
+  const tenants: string[] = [];
+  for (const search of searches)
+    if (needsRedacting(search) || (await hasEarlierTry(bucket, search.tenant, traceIDs))) tenants.push(search.tenant);
   const reports: RedactionReport[] = [];
   if (tenants.length > 0) {
     await confirm(options, [formatPreview(preview), 'This cannot be undone.']);
@@ -121,6 +123,16 @@ async function listLinkedTenants({ store, settings }: Bucket): Promise<string[]>
 /** A job that was under way may be a restore, which only a redaction can settle. */
 function needsRedacting({ live, retired, unsearchable, isStale, sawJobs }: TraceSearch): boolean {
   return live.length + retired.length + unsearchable.length > 0 || isStale || sawJobs;
+}
+
+/** Its record stays until a scan ends it. One that cannot be read is for the polls to report. */
+async function hasEarlierTry({ store }: Bucket, tenant: string, traceIDs: string[]): Promise<boolean> {
+  try {
+    return (await findOpenRedactions(store, tenant, await listRedactions(store, tenant), traceIDs)).size > 0;
+  } catch (error) {
+    logger.warn({ tenant, error: messageOf(error) }, 'Could not look for an earlier redaction of these traces');
+    return false;
+  }
 }
 
 async function redactTenant(

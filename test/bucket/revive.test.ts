@@ -7,6 +7,7 @@ import { CycleLead } from '../../src/bucket/cycle-lead.js';
 import { pollTenant } from '../../src/bucket/poll.js';
 import { readIndex } from '../../src/bucket/read-index.js';
 import { listQuarantined, quarantine } from '../../src/bucket/quarantine.js';
+import { closeRedactions } from '../../src/bucket/redactions.js';
 import { setSwitch } from '../../src/bucket/switches.js';
 import { findWithheld } from '../../src/bucket/withheld.js';
 import { metrics } from '../../src/support/metrics.js';
@@ -523,6 +524,25 @@ describe('blocks that are put back from a backup', () => {
       expect(bucket.having('/meta.json')).toEqual(live);
     }
   });
+});
+
+test('a block that was deleted before its redaction ended comes back from a backup without the trace', async () => {
+  const { rig, all } = await open();
+  await rig.merge([A, B, C, D], E);
+  await rig.settle();
+  const [secret, putBack] = [traceOf(all[0]), await rig.backUp(E)];
+  await rig.redact(E, F, secret, { closed: false });
+  await rig.settle();
+  expect(rig.having()).toEqual([F]);
+  await closeRedactions(rig.store, TENANT, ['r'], { traceIDs: [secret], copies: [] });
+  await rig.settle();
+
+  await rig.remove(F);
+  await putBack();
+  await expectAtRest(
+    rig,
+    all.filter((span) => traceOf(span) !== secret),
+  );
 });
 
 describe('a split that has published one of its two outputs', () => {

@@ -2,12 +2,16 @@ import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { blockKey } from '../../src/block/keys.js';
+import { listRedactions, readRedaction, writeRedaction } from '../../src/bucket/redactions.js';
 import { FolderStore } from '../../src/storage/folder-store.js';
 import { namedTrace } from '../support/records.js';
 import { scratchFolder } from '../support/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
+import { startTemporalServer } from '../support/temporal-server.js';
+import { findTemporal } from '../support/tools.js';
 import { writeBlock } from '../support/write-block.js';
 
+const temporalBinary = await findTemporal();
 const BLOOM_HEADER_BYTES = 24;
 const trace = namedTrace('secret');
 const redact = (folder: string, ...more: string[]) =>
@@ -48,3 +52,21 @@ test('a tenant behind a symbolic link keeps a redaction from being done', async 
     expect(code).toBe(1);
   }
 }, 60_000);
+
+test.skipIf(!temporalBinary)(
+  'a second try ends the first, even if no block holds the trace any more',
+  async () => {
+    const temporal = await startTemporalServer(temporalBinary!);
+    onTestFinished(() => temporal.stop());
+    const folder = scratchFolder();
+    const store = new FolderStore(folder);
+    const { tenantID: tenant } = (await writeBlock(store, [namedTrace('other')])).meta;
+    await writeRedaction(store, { tenant, id: 'first' }, { traceIDs: [Buffer.from(trace.id).toString('hex')] });
+
+    expect(await jsonOf(startTamp(redact(folder, '--yes', '--json'), temporal.env))).toMatchObject({ done: true });
+
+    expect(await listRedactions(store, tenant)).toContain('first');
+    expect(await readRedaction(store, { tenant, id: 'first' })).toMatchObject({ copies: [] });
+  },
+  120_000,
+);
