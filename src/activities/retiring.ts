@@ -22,8 +22,13 @@ const ANOTHER_WORKER_MS = 1000;
 /** The retention may have been raised since the job was planned, perhaps to undo a mistake. */
 export async function decideExpiry(own: CurrentBucket, job: BucketJob): Promise<Decision> {
   const bucket = await underCycleSettings(own);
-  const isStillDue = !(await whyRetentionIsOff(bucket, job.tenant)) && (await areExpired(bucket, job));
-  return isStillDue ? decideJob(bucket, job) : discardJob(bucket, job);
+  if (await whyRetentionIsOff(bucket, job.tenant)) return discardJob(bucket, job);
+  if (await areExpired(bucket, job)) return decideJob(bucket, job);
+  logger.info(
+    { tenant: job.tenant, job: job.id },
+    "Called off an expiry: a block is no longer live, or is not due by the present retention and both this worker's and the store's clock",
+  );
+  return discardJob(bucket, job);
 }
 
 async function areExpired(bucket: CurrentBucket, { tenant, inputs }: BucketJob): Promise<boolean> {
