@@ -23,8 +23,6 @@ interface Past {
   /** The outsider has cut or removed one of its files. */
   wasHarmed?: boolean;
   wasRetired?: boolean;
-  /** The blocks that its meta named in `replaces`. */
-  replaced?: string[];
   /** An index has had it live, and it has not been retired since. */
   isIndexed?: boolean;
   /** Tamp has deleted its data. */
@@ -175,17 +173,8 @@ export class Custody {
 
   private noteJob(intentKey: string) {
     const { store, data } = this.world;
-    const { kind, inputs } = JSON.parse(Buffer.from(store.objects.get(intentKey)!.bytes).toString());
+    const { inputs } = JSON.parse(Buffer.from(store.objects.get(intentKey)!.bytes).toString());
     this.spansOfJob.set(intentKey.split('.')[0], data.spansIn(inputs));
-    if (kind !== 'compact' && kind !== 'redact') return;
-    const revenants = inputs.filter((id: string) => this.looksAsBeforeItsRetirement(data.blocks.get(id)!));
-    for (const span of data.spansIn(revenants)) this.doubled.add(span);
-  }
-
-  /** The outsider removed its marker and put back its meta. Until a poll sees that, an overtaken job takes it for live. */
-  private looksAsBeforeItsRetirement(block: ModelBlock) {
-    const { wasRetired, wasHarmed, putBackAt, isIndexed } = this.pastOf(block);
-    return wasRetired && wasHarmed && putBackAt !== undefined && !isIndexed && block.isLive;
   }
 
   /** A redaction is on record for the retention that Tamp was given, which may be raised afterwards. */
@@ -321,16 +310,10 @@ export class Custody {
   /** Its marker, which said where its data went, is gone, and a block that might tell instead has been harmed too. */
   private hasLostItsWay(block: ModelBlock) {
     const { wasRetired, wasDeleted, touchedAt } = this.pastOf(block);
-    if (touchedAt === undefined || parses(block.marker) || parses(block.meta)) return false;
+    if (!wasRetired || wasDeleted || touchedAt === undefined || parses(block.marker) || parses(block.meta))
+      return false;
     const others = block.spans.flatMap((span) => this.copiesOf(span)).filter((other) => other !== block);
-    if (!wasRetired) return this.hasLostEveryShard(block, others);
-    return !wasDeleted && others.some((other) => this.pastOf(other).touchedAt !== undefined);
-  }
-
-  /** It lost its meta during its split, and so got no marker. Then each shard was harmed, whose meta named the others. */
-  private hasLostEveryShard(block: ModelBlock, others: ModelBlock[]) {
-    const shards = [...new Set(others)].filter((other) => this.pastOf(other).replaced?.includes(block.id));
-    return shards.length > 1 && shards.every((shard) => this.pastOf(shard).wasHarmed);
+    return others.some((other) => this.pastOf(other).touchedAt !== undefined);
   }
 
   /** With two other blocks harmed, Tamp may be unable to prove that all of it is elsewhere, and then serves it. */
@@ -375,7 +358,6 @@ export class Custody {
     past.isWhole =
       past.isReadable && block.hasSoundFiles && (describesData(meta, block) || describesData(marker, block));
     this.operator.noteBlocks(block.tenant, past.isReadable || this.hasBlocks(block.tenant));
-    if (parses(meta)) past.replaced ??= replacedBy(meta);
     if (marker) past.wasRetired = true;
     if (marker) past.isIndexed = false;
     if (meta && !block.data) past.withoutDataAt ??= now;
