@@ -1,7 +1,7 @@
 import { pollIntervalOfCycle } from '../bucket/cycle-settings.js';
 import { findDeletable } from '../bucket/delete.js';
 import { isTenantID } from '../bucket/layout.js';
-import { pollTenant, type TenantPoll } from '../bucket/poll.js';
+import { editionIn, pollTenant, type TenantPoll } from '../bucket/poll.js';
 import { refreshTenant } from '../bucket/refresh.js';
 import { sweepUploads } from '../bucket/sweep-uploads.js';
 import { forEachTenant, listTenants } from '../bucket/tenants.js';
@@ -116,11 +116,12 @@ export async function planJobs(bucket: CurrentBucket, request: PlanRequest): Pro
   if (!includesTenant(bucket.settings, tenant)) {
     return { backlog: { tenant, priority: 0, outstandingBlocks: 0, retentionJobs: 0 }, jobs: [] };
   }
-  const { plan, faults } = await refreshAndPlan(bucket, request);
+  const { blocklist, plan, faults } = await refreshAndPlan(bucket, request);
+  const merges = firstJobs(plan.compact, maxCompactJobs);
   const retention = [...plan.revive, ...plan.expire, ...plan.delete].slice(0, maxRetentionJobs);
   return {
     backlog: backlogOf(bucket.settings, plan),
-    jobs: [...retention, ...firstJobs(plan.compact, maxCompactJobs)],
+    jobs: [...retention, ...merges.map((job) => ({ ...job, edition: editionIn(blocklist, job.blocks) }))],
     faults,
   };
 }

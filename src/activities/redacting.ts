@@ -47,8 +47,10 @@ export async function scanForTraces(
   const holders = search.live.map(({ block }) => block).filter((block) => !skipped.includes(block));
   // The workflow reports these only if they are still so when it gives up.
   const inFlux = search.inFlux.map((block) => ({ block, message: 'it may hold a trace, and is not retired yet' }));
+  const blocks = holders.slice(0, MAX_BLOCKS_PER_SCAN);
   const scan: RedactionScan = {
-    blocks: holders.slice(0, MAX_BLOCKS_PER_SCAN),
+    blocks,
+    editions: Object.fromEntries(blocks.map((block) => [block, search.editions[block]])),
     moreBlocks: Math.max(0, holders.length - MAX_BLOCKS_PER_SCAN),
     unsearchable: [...search.unsearchable, ...inFlux].slice(0, MAX_BLOCKS_PER_SCAN),
     isStale: search.isStale,

@@ -152,6 +152,7 @@ function jobOf(bucket: Bucket, tenant: string, revival: Revival, copies: Copy[])
       sources: [...new Set(sources.map(({ block }) => block.blockID))],
       origins: copies.map(({ origin }) => origin),
       isPartial,
+      siblings: target.record ? undefined : revival.siblings,
     },
   };
 }

@@ -15,6 +15,8 @@ export interface BlockFailure {
 export interface RedactionScan {
   /** Some of the live blocks that hold a trace. None means that there are none but those to be skipped. */
   blocks: string[];
+  /** Of each one's meta, as the scan saw it. */
+  editions?: Record<string, string>;
   /** How many more there are. */
   moreBlocks: number;
   unsearchable: BlockFailure[];

@@ -25,6 +25,8 @@ const shard = z.object({ index: z.int().nonnegative(), count: z.int().positive()
 /** One for each output of a job. Left out where the job has one output that took everything. */
 export const sharesSchema = z.array(z.object({ shard: shard.optional(), origin: blockID.optional() })).optional();
 
+export const siblingsSchema = z.object({ outputs: blockIDs, shares: sharesSchema });
+
 /** Under `tampPublished` in the meta of each output. */
 export const publicationSchema = z.object({
   job: z.string().regex(/^[\w-]+$/),
@@ -52,6 +54,8 @@ export const retirementSchema = z.object({
   /** Set if the successors hold only what came from these blocks, and so not all of this one. */
   onlyFrom: blockIDs.optional(),
   redaction: z.string().optional(),
+  /** For a block that had lost its meta, and with it `tampPublished`: the outputs of the job that made it. */
+  siblings: siblingsSchema.optional(),
 });
 
 export type Publication = z.infer<typeof publicationSchema>;
@@ -73,6 +77,11 @@ export interface BlockRecord {
 /** Tells one write of a file from another. Whole seconds, as S3 gives no more in reply to a GET. */
 export function fingerprintOf({ version, modifiedAt }: Pick<ObjectInfo, 'version' | 'modifiedAt'>): string {
   return `${version}@${Math.floor(modifiedAt / 1000)}`;
+}
+
+/** Changes when any of the metas is written again, as it is when a block is put back from a backup. */
+export function editionOf(fingerprints: string[]): string {
+  return shortHashOf(fingerprints.toSorted());
 }
 
 /** Throws `InvalidMetaError`. */
@@ -197,6 +206,7 @@ function retirementOf(job: BucketJob): Retirement {
     inputs: job.outputs.length > 0 ? job.inputs.length : undefined,
     onlyFrom: revived?.isPartial ? revived.sources : undefined,
     redaction,
+    siblings: revived?.siblings,
   };
 }
 

@@ -1,4 +1,5 @@
 import {
+  type BlockAddress,
   blockFolder,
   blockKey,
   bloomFile,
@@ -8,9 +9,10 @@ import {
 } from '../block/keys.js';
 import { listAll, type ObjectStore } from '../storage/object-store.js';
 import { isAnyBarred } from './barred.js';
-import { hasAllItsData, hasFile, isLive, isPublished } from './block-files.js';
+import { getLiveMeta, hasAllItsData, hasFile, isPublished } from './block-files.js';
+import { editionOf, fingerprintOf } from './block-record.js';
 import type { Bucket } from './bucket.js';
-import { holdsForAll } from './concurrency.js';
+import { holdsForAll, inParallel } from './concurrency.js';
 import { findRetiredInputs, finishJob } from './finish.js';
 import {
   ABANDONED_AFTER_MS,
@@ -27,7 +29,7 @@ import {
   type JobState,
 } from './job-records.js';
 import { type JobAddress, jobRecordKey } from './layout.js';
-import { summarizeBlock } from './listing.js';
+import { listBlock, summarizeBlock } from './listing.js';
 import { isQuarantined } from './quarantine.js';
 import { mayRestore } from './restorable.js';
 import { mayRevive } from './revive.js';
@@ -43,7 +45,7 @@ export async function decideJob(bucket: Bucket, job: BucketJob): Promise<Decisio
   let state = await readJob(store, job);
   if (state.status === 'open') {
     const intent = state.intent ?? (await writeIntent(bucket, job));
-    const commits = intent && (await mayCommit(bucket, intent));
+    const commits = intent && (await mayCommit(bucket, intent, job.edition));
     state = commits ? await proposeCommit(store, intent) : await proposeAbort(store, job);
   }
   return outcomeOf(store, job, state);
@@ -67,14 +69,14 @@ export async function finishIfBegun(store: ObjectStore, job: BucketJob): Promise
   return true;
 }
 
-async function mayCommit(bucket: Bucket, intent: Intent): Promise<boolean> {
+async function mayCommit(bucket: Bucket, intent: Intent, edition?: string): Promise<boolean> {
   const { store, clock } = bucket;
   const { job } = intent;
   const others = (await listJobs(store, job.tenant)).filter((other) => other.intent && other.id !== job.id);
   // Rivals come before inputs: a rival that the listing missed has cleared its intent, and so has retired them.
   return (
     (await holdsForAll(others, (other) => clearTheWay(bucket, job, other))) &&
-    (await holdsForAll(job.inputs, (blockID) => isAvailable(store, job, blockID))) &&
+    (await areInputsAvailable(store, job, edition)) &&
     !((job.kind === 'compact' || job.kind === 'redact') && (await isAnyBarred(bucket, job.tenant, job.inputs))) &&
     (await holdsForAll(job.outputs, (output) => isWholeAndSafeFromSweeps(store, job, output))) &&
     ((await store.createsAtomically()) || clock() - intent.writtenAt < UNFENCED_DEADLINE_MS)
@@ -102,12 +104,27 @@ async function clearTheWay(bucket: Bucket, job: BucketJob, other: JobAddress): P
   }
 }
 
-async function isAvailable(store: ObjectStore, job: BucketJob, blockID: string): Promise<boolean> {
-  const block = { tenantID: job.tenant, blockID };
-  if (job.kind === 'restore') return mayRestore(store, job, block);
-  if (job.kind === 'revive') return mayRevive(store, job, block);
-  if (!(await isLive(store, block))) return false;
-  if (job.kind !== 'compact') return true;
+/**
+ * An input whose meta is not the one that the plan saw may have been merged and put back since. Only a poll can tell
+ * whether another block has its data, so the job gives way.
+ */
+async function areInputsAvailable(store: ObjectStore, job: BucketJob, edition?: string): Promise<boolean> {
+  const fingerprints: string[] = [];
+  const areAvailable = await holdsForAll(job.inputs, async (blockID) => {
+    const block = { tenantID: job.tenant, blockID };
+    if (job.kind === 'restore') return mayRestore(store, job, block);
+    if (job.kind === 'revive') return mayRevive(store, job, block);
+    const meta = await getLiveMeta(store, block);
+    if (meta) fingerprints.push(fingerprintOf(meta));
+    return meta !== undefined && (job.kind !== 'compact' || (await mayMerge(store, block)));
+  });
+  if (!areAvailable || edition === undefined || edition === editionOf(fingerprints)) return areAvailable;
+  // The plan went by a listing, in which a store may give a file's time or version otherwise than it does in a GET.
+  const listed = await inParallel(job.inputs, (blockID) => listBlock(store, { tenantID: job.tenant, blockID }));
+  return edition === editionOf(listed.map(({ meta }) => (meta ? fingerprintOf(meta) : '')));
+}
+
+async function mayMerge(store: ObjectStore, block: BlockAddress): Promise<boolean> {
   return !(await hasFile(store, block, NO_COMPACT_FLAG_FILE)) && !(await isQuarantined(store, block));
 }
 

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { isBlockID, metaFromJson, metaToJson } from '../block/meta-json.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../storage/object-store.js';
-import { sharesSchema } from './block-record.js';
+import { siblingsSchema } from './block-record.js';
 import type { Bucket } from './bucket.js';
 import { decodeJson, encodeJson, getRecord } from './json.js';
 import { isTenantID, jobRecordKey, jobRecordsPrefix, parseJobFile, type JobAddress } from './layout.js';
@@ -25,7 +25,7 @@ const intentSchema = z.object({
   outputs: z.array(z.unknown().transform(metaFromJson)),
   sideBytes: z.array(z.number().nullable()).optional(),
   supersededBy: blockID.optional(),
-  successors: z.object({ outputs: z.array(blockID), shares: sharesSchema, inputs: z.number().optional() }).optional(),
+  successors: siblingsSchema.extend({ inputs: z.number().optional() }).optional(),
   clearOf: z.array(z.string()).optional(),
   redaction: z.string().optional(),
   revived: z
@@ -35,6 +35,7 @@ const intentSchema = z.object({
       sources: z.array(blockID).min(1),
       origins: z.array(blockID),
       isPartial: z.boolean(),
+      siblings: siblingsSchema.optional(),
     })
     .optional(),
 });

@@ -5,7 +5,7 @@ import { type BlockRecord, isBuiltByUs, originOf } from './block-record.js';
 import type { Condition } from './condition.js';
 import { isSurelyReplaced, mayLackPartOf } from './generations.js';
 import type { RestoredNote } from './restorable.js';
-import type { Share } from './types.js';
+import type { Share, Siblings } from './types.js';
 
 /** Where a walk gets its facts: from a poll's listing, or from the store. */
 export interface Lineage {
@@ -25,6 +25,8 @@ export interface Step {
   shard?: Shard;
   /** The records do not say which part of the data went into it. */
   isShareUnknown?: boolean;
+  /** Set if it is one of the shards of a split. */
+  siblings?: Siblings;
   keepUntil?: string;
 }
 
@@ -80,12 +82,12 @@ async function handoversOf(lineage: Lineage, { blockID, record }: Condition): Pr
   const note = record?.retirement && (await lineage.restoredNoteOf(blockID));
   if (note) return [{ successors: [note.copy], inputs: 1, keepUntil: note.keepUntil }];
   const replacers = (await lineage.replacersOf(blockID)).filter((by) =>
-    record ? isSurelyReplaced(record, by) : !mayLackPartOf(by, blockID),
+    record ? isSurelyReplaced(record, by) : by.retirement?.siblings !== undefined || !mayLackPartOf(by, blockID),
   );
-  return replacers.map(({ meta, publication }) => ({
-    successors: publication?.outputs ?? [meta.blockID],
-    shares: publication?.shares,
-  }));
+  return replacers.map(({ meta, publication, retirement }) => {
+    const { outputs = [meta.blockID], shares } = publication ?? retirement?.siblings ?? {};
+    return { successors: outputs, shares };
+  });
 }
 
 async function gapsAfter(lineage: Lineage, way: Step[], handover: Handover): Promise<Gap[]> {
@@ -105,6 +107,7 @@ async function gapsAfter(lineage: Lineage, way: Step[], handover: Handover): Pro
       inputs: origin ? 1 : (handover.inputs ?? inputsOf(block)),
       shard: shard ?? block.record?.meta.shard,
       isShareUnknown: origin ? copies.length === 0 : all.length > 1 && !shard && !block.record?.meta.shard,
+      siblings: shard && !origin ? { outputs: handover.successors, shares: handover.shares } : undefined,
       keepUntil: handover.keepUntil,
     };
     if (passed.includes(blockID)) gaps.push([...way, { ...step, isShareUnknown: true }]);

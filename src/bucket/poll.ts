@@ -2,7 +2,7 @@ import { blockFolder } from '../block/keys.js';
 import { isKnownFormat } from '../block/meta.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { readBarred } from './barred.js';
-import { fingerprintOf, type BlockRecord } from './block-record.js';
+import { editionOf, fingerprintOf, type BlockRecord } from './block-record.js';
 import type { Bucket, KnownMark, TenantMemory } from './bucket.js';
 import { inParallel } from './concurrency.js';
 import { blocksOf, readIntent, readJobIfSound, UnreadableRecordError } from './job-records.js';
@@ -80,6 +80,11 @@ export async function pollTenant(bucket: Bucket, tenant: string): Promise<Tenant
     unreadable,
     quarantined: marks,
   };
+}
+
+/** Of some of the poll's live blocks, for a job that is to take them. */
+export function editionIn({ records }: TenantPoll, blockIDs: string[]): string {
+  return editionOf(blockIDs.map((id) => records.get(id)!.fingerprint));
 }
 
 async function recallFromIndex(store: ObjectStore, tenant: string): Promise<TenantMemory> {

@@ -4,6 +4,7 @@ import { isKnownFormat, type Shard, shardNameOf } from '../block/meta.js';
 import { latest } from '../block/time.js';
 import type { Condition } from './condition.js';
 import { endOf, type Gap, isWithdrawn } from './lineage.js';
+import type { Siblings } from './types.js';
 
 /** One block that is to be replaced with copies of others, or of itself. */
 export interface Revival {
@@ -13,6 +14,7 @@ export interface Revival {
   isPartial: boolean;
   /** The blocks that the target replaced, as far as they are known. */
   madeFrom: string[];
+  siblings?: Siblings;
   keepUntil?: string;
 }
 
@@ -87,6 +89,7 @@ function revivalOf(all: Gap[]): Revival {
     sources: gaps.map(sourceOf),
     isPartial: !isAllThere(last.block.blockID, gaps),
     madeFrom: [...new Set(gaps.map((gap) => gap.at(-2)!.block.blockID))],
+    siblings: last.siblings,
     keepUntil: keepUntilOf(gaps),
   };
 }

@@ -11,7 +11,7 @@ import { inParallel } from './concurrency.js';
 import { discardJob } from './discard.js';
 import { retireInputs } from './finish.js';
 import { listJobs, readIntent } from './job-records.js';
-import { pollTenant, type TenantPoll } from './poll.js';
+import { editionIn, pollTenant, type TenantPoll } from './poll.js';
 import { type IsDue, withoutWithheld } from './withheld.js';
 
 /** Each holds a block's footer in memory, and the part of a row group that has its trace ids. */
@@ -33,6 +33,8 @@ export interface Holder {
 export interface TraceSearch {
   tenant: string;
   live: Holder[];
+  /** By the id of each of those. */
+  editions: Record<string, string>;
   /** Those that could not be searched are among them, with no trace ids. */
   retired: Holder[];
   /** Their successors that have lost their meta. Nothing can search those, and a backup may bring them back. */
@@ -64,6 +66,7 @@ export async function searchTenant(
   const search: TraceSearch = {
     tenant,
     live: [],
+    editions: {},
     retired: [],
     lost: [],
     kept: [],
@@ -90,7 +93,8 @@ export async function searchTenant(
     if (replaced.includes(meta) && !(await isSettled(store, poll, meta))) search.inFlux.push(meta.blockID);
   }
   const [lost, kept] = [lostSuccessorsOf(poll, search.retired), keptOf(poll, search.retired, isDue)];
-  return { ...search, lost, kept, isStale: search.inFlux.length > 0 };
+  const editions = Object.fromEntries(search.live.map(({ block }) => [block, editionIn(poll, [block])]));
+  return { ...search, editions, lost, kept, isStale: search.inFlux.length > 0 };
 }
 
 /**

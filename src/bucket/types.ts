@@ -21,6 +21,12 @@ export interface Share {
   origin?: string;
 }
 
+/** All the outputs of one job. */
+export interface Siblings {
+  outputs: string[];
+  shares?: Share[];
+}
+
 /** What a `revive` job knows of its one input, which may be damaged, missing or retired already. */
 export interface Revived {
   /** For its marker, if neither of its metas is left. */
@@ -33,6 +39,8 @@ export interface Revived {
   origins: string[];
   /** The input held more than these sources do. */
   isPartial: boolean;
+  /** If the input has lost its meta: what that said of the job that made it, as far as another block tells. */
+  siblings?: Siblings;
 }
 
 /** A change to a tenant's blocks that happens wholly or not at all. */
@@ -47,12 +55,14 @@ export interface BucketJob {
   /** For `supersede`: the published block whose `replaces` names the inputs. */
   supersededBy?: string;
   /** For `supersede`, if one of our jobs made that block: that job's outputs, their shares, and its number of inputs. */
-  successors?: { outputs: string[]; shares?: Share[]; inputs?: number };
+  successors?: Siblings & { inputs?: number };
   /** For `restore` and `revive`: the redactions of whose traces the outputs hold none. */
   clearOf?: string[];
   /** For `redact`: the id of the redaction. */
   redaction?: string;
   revived?: Revived;
+  /** The `editionOf` the inputs' metas when the job was planned. Only the job's own decision reads it. */
+  edition?: string;
 }
 
 export type Decision = 'commit' | 'abort';

@@ -49,6 +49,8 @@ export interface CompactJob extends JobBase {
   /** Sums over the inputs. */
   bytes: number;
   traces: number;
+  /** Of the inputs' metas, as the poll saw them. The job commits only if they are the same then. */
+  edition?: string;
 }
 
 export interface ExpireJob extends JobBase {

@@ -16,9 +16,9 @@ async function replaceInputs(job: Assigned<CompactJob>): Promise<JobEnding> {
   if (written === 'worker lost') return { outcome: { status: 'aborted', lostWorker: job.worker } };
   if (!written) return { outcome: { status: 'aborted' } };
 
-  const { id, tenant, kind, blocks: inputs } = job;
+  const { id, tenant, kind, blocks: inputs, edition } = job;
   const { outputs, counts } = written;
-  const retired = await commitJob({ id, tenant, kind, inputs, outputs }, patientSteps.decideJob);
+  const retired = await commitJob({ id, tenant, kind, inputs, outputs, edition }, patientSteps.decideJob);
   if (!retired) return { outcome: { status: 'aborted' } };
 
   return { outcome: { status: 'compacted', outputs: outputs.map((meta) => meta.blockID), counts }, retired };

@@ -1,5 +1,5 @@
 import { continueAsNew, isCancellation, setHandler, sleep, uuid4, workflowInfo } from '@temporalio/workflow';
-import type { RedactionReport, RedactionRequest, RewrittenBlock } from '../activities/steering-types.js';
+import type { RedactionReport, RedactionRequest, RedactionScan, RewrittenBlock } from '../activities/steering-types.js';
 import { describeFailure } from './failures.js';
 import { commitJob } from './job-steps.js';
 import { progressQuery } from './messages.js';
@@ -42,7 +42,7 @@ export async function redactTraces(request: RedactionRequest, earlier?: Redactio
 
     const before = report.rewrittenBlocks;
     blocksToDo = before + scan.blocks.length + scan.moreBlocks;
-    await redactBlocks(request, scan.blocks, report);
+    await redactBlocks(request, scan, report);
     fruitless = report.rewrittenBlocks > before ? 0 : fruitless + 1;
     if (fruitless > 1) await sleep(SCAN_AGAIN_MS, { summary: 'other jobs have the blocks' });
     if (fruitless === 0 && workflowInfo().continueAsNewSuggested)
@@ -51,13 +51,13 @@ export async function redactTraces(request: RedactionRequest, earlier?: Redactio
 }
 
 /** A block that fails stops no other. */
-async function redactBlocks(request: RedactionRequest, blocks: string[], report: RedactionReport): Promise<void> {
-  const waiting = [...blocks];
+async function redactBlocks(request: RedactionRequest, scan: RedactionScan, report: RedactionReport): Promise<void> {
+  const waiting = [...scan.blocks];
   let ending: unknown;
   const work = async (): Promise<void> => {
     for (let block = waiting.shift(); block && !ending; block = waiting.shift()) {
       try {
-        const rewritten = await redactBlock(request, block);
+        const rewritten = await redactBlock(request, block, scan.editions?.[block]);
         if (rewritten) addTo(report, rewritten);
       } catch (error) {
         // Not thrown here, since the other blocks' jobs must first finish or clean up.
@@ -71,12 +71,16 @@ async function redactBlocks(request: RedactionRequest, blocks: string[], report:
 }
 
 /** The cycle deletes the retired block, as it does any whose workflow has ended. */
-async function redactBlock(request: RedactionRequest, block: string): Promise<RewrittenBlock | undefined> {
+async function redactBlock(
+  request: RedactionRequest,
+  block: string,
+  edition?: string,
+): Promise<RewrittenBlock | undefined> {
   const rewritten = await mergeSteps(undefined).rewriteBlock(request, block);
   if (!rewritten) return undefined;
   const { outputs } = rewritten;
   const job = { id: uuid4(), tenant: request.tenant, kind: 'redact' as const, inputs: [block], outputs };
-  return (await commitJob({ ...job, redaction: request.id }, patientSteps.decideJob)) && rewritten;
+  return (await commitJob({ ...job, redaction: request.id, edition }, patientSteps.decideJob)) && rewritten;
 }
 
 function addTo(report: RedactionReport, { outputs, ...rewritten }: RewrittenBlock): void {

@@ -4,7 +4,9 @@ import { serializeMeta } from '../../src/block/meta-json.js';
 import { readRecord } from '../../src/bucket/block-record.js';
 import { writeIntent } from '../../src/bucket/job-records.js';
 import { CycleLead } from '../../src/bucket/cycle-lead.js';
-import { pollTenant } from '../../src/bucket/poll.js';
+import { decideJob } from '../../src/bucket/decide.js';
+import { discardJob } from '../../src/bucket/discard.js';
+import { editionIn, pollTenant } from '../../src/bucket/poll.js';
 import { readIndex } from '../../src/bucket/read-index.js';
 import { listQuarantined, quarantine } from '../../src/bucket/quarantine.js';
 import { closeRedactions } from '../../src/bucket/redactions.js';
@@ -414,6 +416,19 @@ describe('blocks that are put back from a backup', () => {
     expect(new Set(await rig.spans())).toEqual(new Set(all));
   });
 
+  test('are not merged by a job that was planned before their first merge, even if no poll has seen them', async () => {
+    const { rig, all } = await open();
+    const putBack = await rig.backUp(A);
+    const late = { ...(await rig.prepare([A, B], E)), edition: editionIn(await rig.refresh(), [A, B]) };
+    await rig.merge([A, C], F);
+    rig.now += HOUR;
+    await putBack();
+    await rig.remove(A, 'meta.compacted.json');
+    expect(await decideJob(rig.worker(), late)).toBe('abort');
+    await discardJob(rig.worker(), late);
+    await expectAtRest(rig, all);
+  });
+
   test('are not merged by a job that was planned before their redaction', async () => {
     const { rig, all } = await open();
     const [putBack, late] = [await rig.backUp(A), await rig.prepare([A, B], E)];
@@ -543,6 +558,28 @@ test('a block that was deleted before its redaction ended comes back from a back
     rig,
     all.filter((span) => traceOf(span) !== secret),
   );
+});
+
+test("a job commits on a store whose listing and GET disagree on a meta's time", async () => {
+  const { rig } = await open();
+  const job = { ...(await rig.prepare([A, B], E)), edition: editionIn(await rig.refresh(), [A, B]) };
+  const worker = rig.worker(async ({ operation }, perform) => {
+    const object = perform();
+    return operation === 'get' && object ? { ...object, modifiedAt: rig.now + 1000 } : object;
+  });
+  expect(await decideJob(worker, job)).toBe('commit');
+});
+
+test('each shard comes back once if the block that was split has no record, and both shards lose their metas', async () => {
+  const { rig, all } = await open();
+  await rig.merge([A, B], E);
+  await rig.merge([E], F, G);
+  await rig.remove(E);
+  for (const shard of [G, F]) {
+    await rig.remove(shard, 'meta.json');
+    await rig.work();
+    await expectServed(rig, all);
+  }
 });
 
 describe('a split that has published one of its two outputs', () => {
