@@ -8,11 +8,9 @@ const LAYERS = [
   'workflows',
   'activities',
   'overview',
-  'ingest',
-  'merge',
+  'tempo',
   'planning',
-  'bucket',
-  'block',
+  'commit',
   'parquet',
   'storage',
   'config',
@@ -22,12 +20,15 @@ const KNOWS_TEMPORAL = ['cli', 'workers', 'workflows', 'activities'];
 const WORKFLOW_PACKAGES = '@temporalio/(workflow|common)';
 
 /** The files that write to the terminal, each through src/support/printable.ts. */
-const EXITS = ['src/support/logger.ts', 'src/cli/output.ts', 'src/cli/progress-bar.ts'];
+const EXITS = ['src/support/logger.ts', 'src/cli/terminal/output.ts', 'src/cli/terminal/progress-bar.ts'];
 const DIRECT_WRITES = [
   "MemberExpression[object.name='console']",
   "MemberExpression[object.object.name='process'][object.property.name=/^std(out|err)$/][property.name!=/^(isTTY|columns|on)$/]",
   "VariableDeclarator[init.name='process'] Property[key.name=/^std(out|err)$/]",
-].map((selector) => ({ selector, message: 'Use the logger or src/cli/output.ts, which escape control characters.' }));
+].map((selector) => ({
+  selector,
+  message: 'Use the logger or src/cli/terminal/output.ts, which escape control characters.',
+}));
 const NEWLINES = ['Literal[value=/\\n/]', 'TemplateElement[value.cooked=/\\n/]'].map((node) => ({
   selector: `${node}:not(CallExpression[callee.property.name=/^(addHelpText|split)$/] > .arguments, CallExpression[callee.property.name='addHelpText'] > .arguments *)`,
   message: 'A newline within a string is printed as an escape. Make lines with an array.',
@@ -46,7 +47,7 @@ function forbiddenImports(layer, position) {
   }
   if (layer === 'workflows') {
     patterns.push({
-      regex: `^(?!\\./|\\.\\./support/printable\\.js$|${WORKFLOW_PACKAGES})`,
+      regex: `^(?!\\.|${WORKFLOW_PACKAGES})|^(\\.\\./)+(${LAYERS.join('|')})/(?!printable\\.js$)`,
       allowTypeImports: true,
       message: 'Workflow code does no I/O: import only types from outside this folder.',
     });

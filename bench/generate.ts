@@ -1,20 +1,20 @@
 // Seeded inputs, written with Tempo's own codecs and page version.
 
-import { BlockWriter } from '../src/block/block-writer.js';
-import { BloomFilter } from '../src/block/bloom.js';
-import { blockKey, META_FILE } from '../src/block/keys.js';
-import { Layout } from '../src/block/layout.js';
-import { serializeMeta } from '../src/block/meta-json.js';
-import type { BlockFormat, DedicatedColumn } from '../src/block/meta.js';
-import { encodeColumns } from '../src/ingest/encode-block.js';
-import { TraceEncoder } from '../src/ingest/trace-encoder.js';
 import { Arena } from '../src/parquet/arena.js';
-import { ColumnBuilder } from '../src/parquet/column-builder.js';
+import { ColumnBuilder } from '../src/parquet/gather/column-builder.js';
 import type { ObjectStore } from '../src/storage/object-store.js';
-import { otlpOf, type TestTrace } from '../test/support/otlp.js';
-import { Seeded } from '../test/support/seeded.js';
-import { shopTrace, sortedTraceIds } from '../test/support/shop-traces.js';
-import { metaOf, writeBlock } from '../test/support/write-block.js';
+import { BlockWriter } from '../src/tempo/block/block-writer.js';
+import { BloomFilter } from '../src/tempo/block/bloom.js';
+import { blockKey, META_FILE } from '../src/tempo/block/keys.js';
+import { Layout } from '../src/tempo/block/layout.js';
+import type { BlockFormat, DedicatedColumn } from '../src/tempo/block/meta.js';
+import { serializeMeta } from '../src/tempo/block/meta-json.js';
+import { encodeColumns } from '../src/tempo/builder/encode/encode-block.js';
+import { TraceEncoder } from '../src/tempo/builder/encode/trace-encoder.js';
+import { otlpOf, type TestTrace } from '../test/helpers/otlp.js';
+import { Seeded } from '../test/helpers/seeded.js';
+import { shopTrace, sortedTraceIds } from '../test/helpers/shop-traces.js';
+import { metaOf, writeBlock } from '../test/helpers/write-block.js';
 
 const BLOCKS = 4;
 const strings = (...names: string[]) => names.map((n) => ({ n }));

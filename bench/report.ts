@@ -1,4 +1,4 @@
-import { formatTable } from '../src/cli/output.js';
+import { formatTable } from '../src/cli/terminal/output.js';
 import { type Measurement, median, spreadOf } from './measure.js';
 import type { QueryTimes } from './queries.js';
 

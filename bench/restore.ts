@@ -8,9 +8,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { s3Flags, startS3Server } from '../test/support/s3-server.js';
-import { addBlocks, blocksOf, indexOf, TENANT } from '../test/support/sample-buckets.js';
-import { findTemporal, findVersitygw } from '../test/support/tools.js';
+import { s3Flags, startS3Server } from '../test/helpers/s3-server.js';
+import { addBlocks, blocksOf, indexOf, TENANT } from '../test/helpers/sample-buckets.js';
+import { findTemporal, findVersitygw } from '../test/helpers/tools.js';
 
 const COMMAND = join(import.meta.dirname, '../dist/cli/main.js');
 const REPORT_USAGE = join(import.meta.dirname, 'children/report-usage.cjs');

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { FolderStore } from '../src/storage/folder-store.js';
+import { FolderStore } from '../src/storage/folder/folder-store.js';
 import type { ObjectStore } from '../src/storage/object-store.js';
 import {
   giantTrace,

@@ -6,7 +6,7 @@ const NO_ROOM = u32.MAX_VALUE;
 const UNSEEN = u32.MAX_VALUE;
 const MIXER: u64 = 0x9e3779b97f4a7c15;
 
-/** A set of byte strings, numbered in order of arrival. src/parquet/dictionary.ts sets it up. */
+/** A set of byte strings, numbered in order of arrival. src/parquet/gather/dictionary.ts sets it up. */
 @unmanaged
 class Dictionary {
   /** Open addressing. A slot is 0, or an entry's number plus one with spare hash bits above `slotMask`. */

@@ -1,7 +1,7 @@
 import { copyExactly, copyVeryLoosely } from './bytes';
 import { lowBits, nthBit, unitBits, valueBits } from './level-scans';
 
-/** A run of units to take from one source. The plan fills the first three fields; src/parquet/pieces.ts agrees. */
+/** A run of units to take from one source. The plan fills the first three fields; src/parquet/gather/pieces.ts agrees. */
 @unmanaged
 export class Piece {
   firstUnit: u32;

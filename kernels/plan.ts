@@ -1,4 +1,4 @@
-// Lists the pieces of an output row group. src/merge/thread/row-pieces.ts describes the arguments.
+// Lists the pieces of an output row group. src/tempo/merge/thread/row-pieces.ts describes the arguments.
 
 function wordAt(words: usize, index: u32): u32 {
   return load<u32>(words + index * 4);

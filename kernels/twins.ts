@@ -1,6 +1,6 @@
 // Divides a column's units into classes of equal contents.
 
-/** A column cut into units. src/merge/combine/identity.ts sets it up. */
+/** A column cut into units. src/tempo/merge/combine/identity.ts sets it up. */
 @unmanaged
 class Units {
   levels: usize;

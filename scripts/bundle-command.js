@@ -1,5 +1,6 @@
 // Bundles the entry point together with `tamp merge`, over the compiled one. Loading its hundred modules one by one
 // would take a sixth of a small merge's time. The other commands load from dist as compiled.
+import { join, relative, sep } from 'node:path';
 import { build } from 'esbuild';
 
 const leaveTheRest = {
@@ -7,9 +8,11 @@ const leaveTheRest = {
   setup({ onResolve }) {
     // The entry point tells errors apart by class, so it must share them with every command.
     onResolve({ filter: /\/support\/errors\.js$/ }, () => ({ path: '../support/errors.js', external: true }));
-    onResolve({ filter: /^\./ }, ({ kind, path }) =>
-      kind === 'dynamic-import' && path !== './merge.js' ? { path, external: true } : undefined,
-    );
+    onResolve({ filter: /^\./ }, ({ kind, path, resolveDir }) => {
+      const fromEntry = `./${relative('src/cli', join(resolveDir, path)).replaceAll(sep, '/')}`;
+      const isLoadedLater = kind === 'dynamic-import' && fromEntry !== './commands/merge.js';
+      return isLoadedLater ? { path: fromEntry, external: true } : undefined;
+    });
   },
 };
 

@@ -3,9 +3,9 @@ import { closeSync, fstatSync, fsyncSync, openSync, readSync, writeSync } from '
 import { Arena } from '../../dist/parquet/arena.js';
 import { crc32 } from '../../dist/parquet/checksum.js';
 import { compress } from '../../dist/parquet/compression.js';
-import { chunkOf, readFooter, readTrailer } from '../../dist/parquet/footer-reader.js';
+import { chunkOf, readFooter, readTrailer } from '../../dist/parquet/read/footer-reader.js';
 import { Codec } from '../../dist/parquet/format.js';
-import { endOf, loadPage, readPageHeader } from '../../dist/parquet/pages.js';
+import { endOf, loadPage, readPageHeader } from '../../dist/parquet/read/pages.js';
 import { measureEachMessage } from './resident.js';
 
 const arena = new Arena(1e9);

@@ -1,6 +1,6 @@
 // What a running worker does for a partition's backlog, less Temporal.
-import { loadSettings } from '../../dist/config/load.js';
-import { startBuildPool } from '../../dist/workers/build-pool.js';
+import { loadSettings } from '../../dist/tempo/settings/load.js';
+import { startBuildPool } from '../../dist/workers/threads/build-pool.js';
 import { measureEachMessage } from './resident.js';
 
 let settings;

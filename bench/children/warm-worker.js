@@ -1,11 +1,11 @@
 // What a running worker does for a job, less Temporal: merge, verify, and write the meta.
 import { randomUUID } from 'node:crypto';
-import { blockKey, META_FILE } from '../../dist/block/keys.js';
-import { parseMeta, serializeMeta } from '../../dist/block/meta-json.js';
-import { loadSettings } from '../../dist/config/load.js';
-import { mergeOptionsFor } from '../../dist/merge/options.js';
+import { blockKey, META_FILE } from '../../dist/tempo/block/keys.js';
+import { parseMeta, serializeMeta } from '../../dist/tempo/block/meta-json.js';
+import { loadSettings } from '../../dist/tempo/settings/load.js';
+import { mergeOptionsFor } from '../../dist/tempo/merge/options.js';
 import { openStore } from '../../dist/storage/open-store.js';
-import { startMerger } from '../../dist/workers/merge-pool.js';
+import { startMerger } from '../../dist/workers/threads/merge-pool.js';
 import { measureEachMessage } from './resident.js';
 
 const merger = startMerger({ threads: Number(process.argv[2]) });

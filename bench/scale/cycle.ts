@@ -2,10 +2,10 @@
 // only copies a few bytes, or waits.
 import assert from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { formatBytes, formatCount, formatTable } from '../../src/cli/output.js';
-import { type CycleRig, type RigSettings, startCycleRig } from '../../test/support/cycle-rig.js';
-import { largestPayload } from '../../test/support/payloads.js';
-import { eventually } from '../../test/support/wait.js';
+import { formatBytes, formatCount, formatTable } from '../../src/cli/terminal/output.js';
+import { type CycleRig, type RigSettings, startCycleRig } from '../../test/helpers/cycle-rig.js';
+import { largestPayload } from '../../test/helpers/payloads.js';
+import { eventually } from '../../test/helpers/wait.js';
 
 const HOUR = 3_600_000;
 const PATIENCE_MS = HOUR;

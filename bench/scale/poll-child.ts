@@ -1,7 +1,7 @@
 // One process for each size, so that the peak memory is that size's own. It runs the built code, as a worker does.
-import { planJobs, pollTenants } from '../../dist/activities/polling.js';
-import { PackedMemory } from '../../dist/bucket/packed-memory.js';
-import { loadSettings } from '../../dist/config/load.js';
+import { planJobs, pollTenants } from '../../dist/activities/polling/polling.js';
+import { PackedMemory } from '../../dist/commit/poll/packed-memory.js';
+import { loadSettings } from '../../dist/tempo/settings/load.js';
 import { ownPeakBytes } from '../children/peak-memory.cjs';
 import { syntheticStore } from './synthetic-store.js';
 

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { formatBytes, formatCount, formatTable } from '../../src/cli/output.js';
+import { formatBytes, formatCount, formatTable } from '../../src/cli/terminal/output.js';
 
 const SHAPES = [
   [500, 200],

@@ -1,8 +1,8 @@
 import { cpus, loadavg } from 'node:os';
 import { Argument, Command, Option } from 'commander';
-import { STRATEGY_NAMES } from '../../src/config/strategy-keys.js';
-import { findTemporalBinary } from '../../src/workers/temporal-binary.js';
-import { startTemporalServer } from '../../test/support/temporal-server.js';
+import { STRATEGY_NAMES } from '../../src/config/keys/strategy-keys.js';
+import { findTemporalBinary } from '../../src/workers/local-server/temporal-binary.js';
+import { startTemporalServer } from '../../test/helpers/temporal-server.js';
 import { measurePoll } from './poll.js';
 
 interface Options {

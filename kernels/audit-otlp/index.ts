@@ -1,5 +1,5 @@
 // Works out from OTLP the digest that each row of a built block must have. It judges the shredder, so it shares no
-// decoder and no mapping with it, and must never import from there. src/ingest/audit/auditor.ts describes each export.
+// decoder and no mapping with it, and must never import from there. src/tempo/builder/audit/auditor.ts describes each export.
 
 import { firstKey } from '../audit/digest';
 import { Arrivals } from './arrange';

@@ -1,4 +1,4 @@
-// The hot loops of verification. src/merge/audit/kernels.ts describes each export.
+// The hot loops of verification. src/tempo/merge/audit/kernels.ts describes each export.
 //
 // They import nothing from the merge's kernels, so that no fault can be in both. They run in the merge's arena, and
 // so must have no static data. Like those, they may read and write up to 64 bytes past the end of a buffer.

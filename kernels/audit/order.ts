@@ -1,4 +1,4 @@
-/** An input's trace ids, and how far they have been taken. src/merge/audit/foretell.ts sets it up. */
+/** An input's trace ids, and how far they have been taken. src/tempo/merge/audit/foretell.ts sets it up. */
 @unmanaged
 class Head {
   next: usize;

@@ -8,7 +8,7 @@ const NONE = u32.MAX_VALUE;
 const ROOT = u32.MAX_VALUE - 1;
 const AMBIGUOUS = u32.MAX_VALUE - 2;
 
-/** src/merge/audit/derived.ts sets it up. Each array has an element for each span of the trace. */
+/** src/tempo/merge/audit/derived.ts sets it up. Each array has an element for each span of the trace. */
 @unmanaged
 class Tree {
   /** For ParentID, NestedSetLeft, NestedSetRight and, if it is not zero, ChildCount. */

@@ -4,7 +4,7 @@ import { refuseNesting } from './host';
 import { ARRAY, PAIRS } from './otlp';
 import { BYTES, Bytes, bytesAt, endOf, Field, startOf, tag } from './wire';
 
-/** MAX_NESTING of src/ingest/any-value.ts. */
+/** MAX_NESTING of src/tempo/builder/encode/any-value.ts. */
 const MAX_NESTING = 100;
 
 function checkValue(value: Bytes, nesting: i32): void {

@@ -1,4 +1,4 @@
-// What the shredder asks of src/ingest/trace-encoder.ts. A column's name is a prefix and the rest, put together.
+// What the shredder asks of src/tempo/builder/encode/trace-encoder.ts. A column's name is a prefix and the rest, put together.
 
 /** The column's position, or -1 if the format has none of that name. */
 export declare function columnNamed(prefix: string, name: string): i32;

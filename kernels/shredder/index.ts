@@ -1,5 +1,5 @@
 // Turns OTLP into the columns of a block, a trace to a row, with the values that Tempo would store. It is a module
-// of its own, since unlike the codec's kernels it owns its memory. src/ingest/shredder.ts describes each export.
+// of its own, since unlike the codec's kernels it owns its memory. src/tempo/builder/encode/shredder.ts describes each export.
 
 import { AttributeWriter } from './attribute-writer';
 import { clearColumns, Column, columnAt, columnCount, findColumn, getColumn, Stream } from './columns';

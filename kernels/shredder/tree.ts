@@ -1,4 +1,4 @@
-// Nested-set numbers, by the rules of src/block/span-tree.ts, which the merge uses.
+// Nested-set numbers, by the rules of src/tempo/block/span-tree.ts, which the merge uses.
 
 import { Resource, Scope, Span } from './otlp';
 import { borrow, List, Table } from './space';

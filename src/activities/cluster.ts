@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { type Client, WorkflowNotFoundError } from '@temporalio/client';
 import pMap from 'p-map';
-import type { Owner } from '../bucket/owner.js';
+import type { Owner } from '../commit/control/lease.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';

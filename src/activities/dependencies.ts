@@ -1,8 +1,8 @@
 import type { Client } from '@temporalio/client';
-import type { Bucket, BucketMemory } from '../bucket/bucket.js';
+import type { Bucket, BucketMemory } from '../commit/bucket.js';
 import { includesTenant, type Settings, type SettingsSource, tenantPolicy } from '../config/settings.js';
-import type { Merger } from '../merge/types.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import type { Merger } from '../tempo/merge/types.js';
 
 export interface MergeWatcher {
   /** `done` runs from 0 to 1. */

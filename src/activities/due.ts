@@ -1,10 +1,10 @@
 // When a block's data is no longer wanted. Expiry, the delete and the return of blocks all go by these.
 
-import type { Bucket } from '../bucket/bucket.js';
-import type { TenantPoll } from '../bucket/poll.js';
-import { retentionForDeletes } from '../bucket/retention-hold.js';
-import { readStoreClock } from '../bucket/store-clock.js';
-import type { IsDue } from '../bucket/withheld.js';
+import type { Bucket } from '../commit/bucket.js';
+import type { IsDue } from '../commit/lineage/withheld.js';
+import type { TenantPoll } from '../commit/poll/read-blocklist.js';
+import { retentionForDeletes } from '../commit/retention/retention-hold.js';
+import { readStoreClock } from '../commit/store-clock.js';
 import { tenantPolicy } from '../config/settings.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isExpired } from '../planning/retention.js';

@@ -1,8 +1,8 @@
 // All of these pass through workflow history: plain JSON, small, and free of secrets.
-import type { BlockMeta } from '../block/meta.js';
-import type { MarkedBlock } from '../bucket/types.js';
-import type { MergeCounts } from '../merge/types.js';
+import type { MarkedBlock } from '../commit/types.js';
 import type { Job, PastFailure } from '../planning/types.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
+import type { MergeCounts } from '../tempo/merge/types.js';
 
 /** The types of the failures that no retry can mend. */
 export type PermanentFailure = 'BadBlock' | 'MergeRefused' | 'LostOutput' | 'OutOfSpace' | 'DeleteLocked';

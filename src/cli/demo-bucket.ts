@@ -3,8 +3,8 @@ import { mkdir, readdir, readFile, truncate, writeFile } from 'node:fs/promises'
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
-import { DATA_FILE, META_FILE } from '../block/keys.js';
 import { DAY, HOUR, MINUTE } from '../config/units.js';
+import { DATA_FILE, META_FILE } from '../tempo/block/keys.js';
 
 const SAMPLE_BUCKET = fileURLToPath(new URL('../../samples/bucket', import.meta.url));
 const BLOCK_SPAN_MS = 5 * MINUTE;

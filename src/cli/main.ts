@@ -2,8 +2,8 @@
 import { Command, CommanderError } from 'commander';
 import { linesOf, UsageError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
-import { EXIT_BAD_USAGE, EXIT_FAILED, printAside } from './output.js';
-import { splitTempoFlags, type TempoFlags } from './settings-options.js';
+import { splitTempoFlags, type TempoFlags } from './options/settings-options.js';
+import { EXIT_BAD_USAGE, EXIT_FAILED, printAside } from './terminal/output.js';
 
 type Register = (program: Command, tempoFlags: TempoFlags) => void;
 
@@ -12,27 +12,27 @@ type Register = (program: Command, tempoFlags: TempoFlags) => void;
  * Temporal and the cloud SDKs inside its action.
  */
 const COMMANDS: Record<string, () => Promise<Register>> = {
-  run: async () => (await import('./run.js')).registerRun,
-  worker: async () => (await import('./worker.js')).registerWorker,
-  demo: async () => (await import('./demo.js')).registerDemo,
-  status: async () => (await import('./status.js')).registerStatus,
-  blocks: async () => (await import('./blocks.js')).registerBlocks,
-  explain: async () => (await import('./explain.js')).registerExplain,
-  plan: async () => (await import('./plan.js')).registerPlan,
-  simulate: async () => (await import('./simulate.js')).registerSimulate,
-  merge: async () => (await import('./merge.js')).registerMerge,
-  verify: async () => (await import('./verify.js')).registerVerify,
-  doctor: async () => (await import('./doctor.js')).registerDoctor,
-  quarantine: async () => (await import('./quarantine.js')).registerQuarantine,
-  jobs: async () => (await import('./jobs.js')).registerJobs,
-  pause: async () => (await import('./pause.js')).registerPauseOrResume('pause'),
-  resume: async () => (await import('./pause.js')).registerPauseOrResume('resume'),
-  'confirm-retention': async () => (await import('./confirm-retention.js')).registerConfirmRetention,
-  trigger: async () => (await import('./trigger.js')).registerTrigger,
-  redact: async () => (await import('./redact.js')).registerRedact,
-  restore: async () => (await import('./restore.js')).registerRestore,
-  'purge-tenant': async () => (await import('./purge-tenant.js')).registerPurgeTenant,
-  config: async () => (await import('./config.js')).registerConfig,
+  run: async () => (await import('./commands/run.js')).registerRun,
+  worker: async () => (await import('./commands/worker.js')).registerWorker,
+  demo: async () => (await import('./commands/demo.js')).registerDemo,
+  status: async () => (await import('./commands/status.js')).registerStatus,
+  blocks: async () => (await import('./commands/blocks.js')).registerBlocks,
+  explain: async () => (await import('./commands/explain.js')).registerExplain,
+  plan: async () => (await import('./commands/plan.js')).registerPlan,
+  simulate: async () => (await import('./commands/simulate.js')).registerSimulate,
+  merge: async () => (await import('./commands/merge.js')).registerMerge,
+  verify: async () => (await import('./commands/verify.js')).registerVerify,
+  doctor: async () => (await import('./commands/doctor.js')).registerDoctor,
+  quarantine: async () => (await import('./commands/quarantine.js')).registerQuarantine,
+  jobs: async () => (await import('./commands/jobs.js')).registerJobs,
+  pause: async () => (await import('./commands/pause.js')).registerPauseOrResume('pause'),
+  resume: async () => (await import('./commands/pause.js')).registerPauseOrResume('resume'),
+  'confirm-retention': async () => (await import('./commands/confirm-retention.js')).registerConfirmRetention,
+  trigger: async () => (await import('./commands/trigger.js')).registerTrigger,
+  redact: async () => (await import('./commands/redact.js')).registerRedact,
+  restore: async () => (await import('./commands/restore.js')).registerRestore,
+  'purge-tenant': async () => (await import('./commands/purge-tenant.js')).registerPurgeTenant,
+  config: async () => (await import('./commands/config.js')).registerConfig,
 };
 
 async function buildProgram(commandName: string | undefined, tempoFlags: TempoFlags): Promise<Command> {

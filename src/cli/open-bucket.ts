@@ -1,9 +1,9 @@
-import type { Bucket } from '../bucket/bucket.js';
-import { loadSettings } from '../config/load.js';
+import type { Bucket } from '../commit/bucket.js';
 import { requireStorage } from '../config/settings.js';
 import { openStore } from '../storage/open-store.js';
 import { logger } from '../support/logger.js';
-import { type SettingsOptions, settingsRequest, type TempoFlags } from './settings-options.js';
+import { loadSettings } from '../tempo/settings/load.js';
+import { type SettingsOptions, settingsRequest, type TempoFlags } from './options/settings-options.js';
 
 export async function openBucket(options: SettingsOptions, tempoFlags: TempoFlags): Promise<Bucket> {
   const settings = loadSettings(settingsRequest(options, tempoFlags));

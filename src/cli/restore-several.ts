@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import { checkMany } from '../activities/restore-many.js';
-import type { BulkRestoreReport, RestoreOutcome } from '../activities/steering-types.js';
-import type { Bucket } from '../bucket/bucket.js';
+import { checkMany } from '../activities/on-request/restore-many.js';
+import type { BulkRestoreReport, RestoreOutcome } from '../activities/on-request/types.js';
+import type { Bucket } from '../commit/bucket.js';
 import { formatDuration } from '../config/units.js';
-import type { Merger } from '../merge/types.js';
 import { inChunks } from '../support/chunks.js';
 import { messageOf } from '../support/errors.js';
-import { type BlockEntry, bytesOf, listBlocks, nameOfEntry } from './block-list.js';
-import { confirm, type ErrandFlags } from './confirm.js';
-import { runErrands, withMerger, withProgressBar } from './errands.js';
-import type { NamedBlock } from './named-block.js';
-import { countOf, EXIT_FAILED, formatBytes, formatCount, type Lines, print, printJson } from './output.js';
+import type { Merger } from '../tempo/merge/types.js';
+import { runErrands, withMerger, withProgressBar } from './on-request.js';
+import type { NamedBlock } from './options/named-block.js';
+import { type BlockEntry, bytesOf, listBlocks, nameOfEntry } from './reports/block-list.js';
+import { confirm, type ErrandFlags } from './terminal/confirm.js';
+import { countOf, EXIT_FAILED, formatBytes, formatCount, type Lines, print, printJson } from './terminal/output.js';
 
 /** Keeps a workflow's argument and result well within Temporal's 2 MB. */
 const BLOCKS_PER_WORKFLOW = 2000;

@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { watchSettings } from '../config/reload.js';
 import type { SettingsRequest } from '../config/settings.js';
 import { logger } from '../support/logger.js';
+import { watchSettings } from '../tempo/settings/reload.js';
 import type { Service, ServiceOptions } from '../workers/service.js';
-import { EXIT_FAILED, print, printAside, printJson } from './output.js';
-import { type ProgressBar, startProgressBar } from './progress-bar.js';
-import { formatReport, progressOf, reportOf, type RunReport } from './run-report.js';
-import { onStopSignals } from './stop-signals.js';
+import { formatReport, progressOf, reportOf, type RunReport } from './reports/run-report.js';
+import { EXIT_FAILED, print, printAside, printJson } from './terminal/output.js';
+import { type ProgressBar, startProgressBar } from './terminal/progress-bar.js';
+import { onStopSignals } from './terminal/stop-signals.js';
 
 const LAST_DRAIN_MS = 20_000;
 
@@ -58,7 +58,7 @@ export async function untilDone<Result>(
   stop: AbortSignal,
   use: (stop: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  const { withPatience } = await import('../workers/patience.js');
+  const { withPatience } = await import('../workers/cycle/stall-limit.js');
   const gaveUp = new AbortController();
   const giveUp = (error: Error): void => {
     logger.error(error.message);
@@ -75,7 +75,7 @@ export async function untilDone<Result>(
 }
 
 export async function followCycle(service: Service, options: { once: boolean; stop: AbortSignal }): Promise<RunReport> {
-  const { runCycle } = await import('../workers/run-cycle.js');
+  const { runCycle } = await import('../workers/cycle/run-cycle.js');
   let bar: ProgressBar | undefined;
   try {
     const tally = await runCycle(service, {

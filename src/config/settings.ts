@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../support/errors.js';
-import type { BuilderSettings, ColumnSetting } from './builder-keys.js';
-import type { ValuesOf } from './key.js';
+import type { BuilderSettings, ColumnSetting } from '../tempo/settings/keys/builder-keys.js';
+import type { ValuesOf } from './keys/key.js';
+import type { DISPATCH_KEYS } from './keys/strategy-keys.js';
+import type { HTTP_KEYS, MERGE_KEYS, PER_TENANT_KEYS } from './keys/tamp-keys.js';
 import type { StorageSettings } from './storage-settings.js';
-import type { DISPATCH_KEYS } from './strategy-keys.js';
-import type { HTTP_KEYS, MERGE_KEYS, PER_TENANT_KEYS } from './tamp-keys.js';
 
 export type * from './storage-settings.js';
 

@@ -1,14 +1,14 @@
-import type { BlockMeta } from '../block/meta.js';
-import type { BlockRecord } from '../bucket/block-record.js';
-import type { GracePeriods } from '../bucket/grace-record.js';
-import { sightingFile } from '../bucket/layout.js';
-import { describeHold } from '../bucket/retention-hold.js';
-import { whySpared } from '../bucket/sweep.js';
-import { ORPHAN_GRACE_MS } from '../bucket/types.js';
+import type { BlockRecord } from '../commit/blocks/block-record.js';
+import { whySpared } from '../commit/deletion/sweep.js';
+import type { GracePeriods } from '../commit/index/grace-record.js';
+import { sightingFile } from '../commit/layout.js';
+import { describeHold } from '../commit/retention/retention-hold.js';
+import { ORPHAN_GRACE_MS } from '../commit/types.js';
 import { tenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isHeldBack } from '../planning/retention.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { BlockState, Explanation } from './types.js';
 

@@ -1,9 +1,9 @@
-import type { BlockRecord } from '../bucket/block-record.js';
-import type { GracePeriods } from '../bucket/grace-record.js';
-import type { TenantPoll } from '../bucket/poll.js';
-import { reportPolicy } from '../config/policy-report.js';
+import type { BlockRecord } from '../commit/blocks/block-record.js';
+import type { GracePeriods } from '../commit/index/grace-record.js';
+import type { TenantPoll } from '../commit/poll/read-blocklist.js';
 import type { Settings } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
+import { reportPolicy } from '../tempo/settings/policy-report.js';
 import { deletionOf, GRACE_KEY } from './deletion-verdict.js';
 import { planningVerdict } from './planning-verdict.js';
 import { formatTime, type Snapshot } from './snapshot.js';

@@ -1,18 +1,18 @@
-import { toUnixMillis } from '../block/time.js';
-import type { Bucket } from '../bucket/bucket.js';
-import { JSON_INDEX_FILE, tenantKey } from '../bucket/layout.js';
-import { listTenant } from '../bucket/listing.js';
-import { listQuarantined } from '../bucket/quarantine.js';
-import { readIndexFile } from '../bucket/read-index.js';
-import type { RetentionHold } from '../bucket/retention-falls.js';
-import { readHold } from '../bucket/retention-hold.js';
-import { areAllOthers, hasSignsOfTenant, isCopyOfTenant, tenantsNamedBy } from '../bucket/tenant-evidence.js';
-import type { IndexEntry, TenantIndex } from '../bucket/tenant-index.js';
-import { forEachTenant, listTenants } from '../bucket/tenants.js';
-import { groupBy } from '../planning/batches.js';
+import { listQuarantined } from '../commit/blocks/quarantine.js';
+import type { Bucket } from '../commit/bucket.js';
+import { readIndexFile } from '../commit/index/read-index.js';
+import type { IndexEntry, TenantIndex } from '../commit/index/tenant-index.js';
+import { JSON_INDEX_FILE, tenantKey } from '../commit/layout.js';
+import { listTenant } from '../commit/poll/listing.js';
+import { areAllOthers, hasSignsOfTenant, isCopyOfTenant, tenantsNamedBy } from '../commit/poll/tenant-evidence.js';
+import { forEachTenant, listTenants } from '../commit/poll/tenants.js';
+import type { RetentionHold } from '../commit/retention/retention-falls.js';
+import { readHold } from '../commit/retention/retention-hold.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isKept } from '../planning/retention.js';
+import { groupBy } from '../planning/strategies/batches.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { toUnixMillis } from '../support/time.js';
 import { bytesOf } from './status.js';
 
 export interface IndexTotals {

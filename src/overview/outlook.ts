@@ -1,11 +1,11 @@
 // What will become of a tenant's retired and damaged blocks. It follows the rules of the run, but writes nothing, and
 // so goes by our own clock where a run also asks the store's.
 
-import { describeDamage } from '../bucket/condition.js';
-import type { TenantPoll } from '../bucket/poll.js';
-import type { DeletionRetention } from '../bucket/retention-hold.js';
-import { isWithdrawal, type Revival } from '../bucket/revivals.js';
-import { findWithheld, type IsDue, mustKeep, wantedRevivals, withoutWithheld } from '../bucket/withheld.js';
+import { describeDamage } from '../commit/blocks/condition.js';
+import { isWithdrawal, type Revival } from '../commit/lineage/revivals.js';
+import { findWithheld, type IsDue, mustKeep, wantedRevivals, withoutWithheld } from '../commit/lineage/withheld.js';
+import type { TenantPoll } from '../commit/poll/read-blocklist.js';
+import type { DeletionRetention } from '../commit/retention/retention-hold.js';
 import { type Settings, tenantPolicy } from '../config/settings.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isExpired } from '../planning/retention.js';

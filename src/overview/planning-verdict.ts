@@ -1,8 +1,8 @@
-import type { BlockMeta } from '../block/meta.js';
 import { tenantPolicy } from '../config/settings.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isExpired, isKept } from '../planning/retention.js';
-import { finalBy } from '../planning/select.js';
+import { finalBy } from '../planning/strategies/select.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { Verdict } from './types.js';
 import { whyWaiting } from './waiting.js';

@@ -1,16 +1,16 @@
-import type { Bucket } from '../bucket/bucket.js';
-import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../bucket/layout.js';
-import { pollTenant, type TenantPoll } from '../bucket/poll.js';
-import { readRedaction } from '../bucket/redactions.js';
-import type { RetentionHold } from '../bucket/retention-falls.js';
-import { type DeletionRetention, retentionForDeletes } from '../bucket/retention-hold.js';
-import { recordFilesIn } from '../bucket/retention-record.js';
-import { parseRedactionFile } from '../bucket/steering-layout.js';
-import { type Paused, pausedFor, type Switch } from '../bucket/switches.js';
+import type { Bucket } from '../commit/bucket.js';
+import { type Paused, pausedFor, type Switch } from '../commit/control/pauses.js';
+import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../commit/layout.js';
+import { pollTenant, type TenantPoll } from '../commit/poll/read-blocklist.js';
+import type { RetentionHold } from '../commit/retention/retention-falls.js';
+import { type DeletionRetention, retentionForDeletes } from '../commit/retention/retention-hold.js';
+import { recordFilesIn } from '../commit/retention/retention-record.js';
+import { parseRedactionFile } from '../commit/steering-layout.js';
 import type { Settings } from '../config/settings.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { planTenant } from '../planning/plan.js';
 import type { TenantPlan } from '../planning/types.js';
+import { readRedaction } from '../tempo/redaction/redactions.js';
 import { type Outlook, outlookOf, plannable } from './outlook.js';
 import type { CycleView, HeldJob, RunningJob } from './types.js';
 

@@ -1,10 +1,10 @@
-import type { BlockMeta } from '../block/meta.js';
-import type { TenantPoll } from '../bucket/poll.js';
-import { UNKNOWN_RETENTION } from '../bucket/retention-falls.js';
-import { confirmingCommand, describeHold } from '../bucket/retention-hold.js';
-import { PAUSABLE } from '../bucket/switches.js';
+import { PAUSABLE } from '../commit/control/pauses.js';
+import type { TenantPoll } from '../commit/poll/read-blocklist.js';
+import { UNKNOWN_RETENTION } from '../commit/retention/retention-falls.js';
+import { confirmingCommand, describeHold } from '../commit/retention/retention-hold.js';
 import { formatDuration } from '../config/units.js';
-import { groupBy } from '../planning/batches.js';
+import { groupBy } from '../planning/strategies/batches.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { HeldRetention, TenantStatus } from './types.js';
 

@@ -1,5 +1,5 @@
-import { groupBy } from '../planning/batches.js';
 import { dateBlock } from '../planning/block-times.js';
+import { groupBy } from '../planning/strategies/batches.js';
 import type { Snapshot } from './snapshot.js';
 
 /** A level with more blocks in view is drawn as columns, so that a tenant's size does not slow the page. */

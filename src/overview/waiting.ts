@@ -1,11 +1,11 @@
-import type { BlockMeta } from '../block/meta.js';
 import { type StrategyName, type TenantPolicy, tenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
-import { familyOf } from '../planning/batches.js';
 import { dateBlock, type DatedBlock, describePeriod } from '../planning/block-times.js';
-import { atLevel } from '../planning/leveled.js';
-import { fitsRange, numberOfRange } from '../planning/split-and-merge.js';
-import { ACTIVE_PERIOD } from '../planning/time-window.js';
+import { familyOf } from '../planning/strategies/batches.js';
+import { atLevel } from '../planning/strategies/leveled.js';
+import { fitsRange, numberOfRange } from '../planning/strategies/split-and-merge.js';
+import { ACTIVE_PERIOD } from '../planning/strategies/time-window.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 
 interface Waiting {

@@ -128,7 +128,7 @@ export interface Kernels {
     slotMask: number,
     isKept: Address,
   ): number;
-  /** See `refine` in src/merge/combine/identity.ts. `slots` is a hash table that starts as all ones. */
+  /** See `refine` in src/tempo/merge/combine/identity.ts. `slots` is a hash table that starts as all ones. */
   refineTwins(units: Address, count: number, former: Address, twins: Address, slots: Address, slotMask: number): void;
 }
 

@@ -1,6 +1,6 @@
-import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import { serializeTCompactProtocol } from 'hyparquet-writer/src/thrift.js';
+import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { MalformedError } from './errors.js';
 
 /** A struct by field number. When writing, a number is an i32 and a bigint an i64. */

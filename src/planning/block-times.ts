@@ -1,5 +1,5 @@
-import type { BlockMeta } from '../block/meta.js';
 import { formatDuration } from '../config/units.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 import type { BlockNotice } from './types.js';
 
 /** What Go writes for a time that was never set. */

@@ -1,4 +1,4 @@
-import type { Paused } from '../bucket/switches.js';
+import type { Paused } from '../commit/control/pauses.js';
 import type { TenantPlan } from './types.js';
 
 /** Paused work is not outstanding, so nothing waits for it or scales up for it. */

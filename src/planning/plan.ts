@@ -1,9 +1,9 @@
-import { isKnownFormat } from '../block/meta.js';
 import { type Settings, tenantPolicy } from '../config/settings.js';
+import { isKnownFormat } from '../tempo/block/meta.js';
 import { dateBlock, type DatedBlock } from './block-times.js';
 import { deleteJobs, expireJobs, isExpired, isKept } from './retention.js';
-import { selectMerges } from './select.js';
-import type { Selection } from './strategy.js';
+import { selectMerges } from './strategies/select.js';
+import type { Selection } from './strategies/strategy.js';
 import type { BlockNotice, CompactJob, Job, TenantBlocks, TenantPlan } from './types.js';
 
 /** Everything that is due for one tenant at `now`. No block is in two jobs. */

@@ -1,8 +1,8 @@
-import type { BlockMeta } from '../block/meta.js';
-import type { RetentionHold } from '../bucket/retention-falls.js';
+import type { RetentionHold } from '../commit/retention/retention-falls.js';
 import type { Sourced, TenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { inChunks } from '../support/chunks.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 import { dateBlock, type DatedBlock } from './block-times.js';
 import type { DeleteJob, ExpireJob, RetiredBlock } from './types.js';
 

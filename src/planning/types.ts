@@ -1,4 +1,4 @@
-import type { BlockMeta } from '../block/meta.js';
+import type { BlockMeta } from '../tempo/block/meta.js';
 
 /** One tenant's blocks, as a poll found them. All times in this folder are Unix milliseconds. */
 export interface TenantBlocks {

@@ -1,6 +1,6 @@
 import type { S3Settings, StorageSettings } from '../config/settings.js';
-import { hasCode } from './folder-root.js';
-import { failedWith } from './request-error.js';
+import { hasCode } from './folder/folder-root.js';
+import { failedWith } from './remote/request-error.js';
 
 /** For each operation, what it takes on S3, on GCS and on Azure. */
 const PERMISSIONS = {

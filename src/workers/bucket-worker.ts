@@ -4,20 +4,20 @@ import { WorkflowNotFoundError } from '@temporalio/client';
 import { type InjectedSinks, Worker } from '@temporalio/worker';
 import pLimit from 'p-limit';
 import { lookFor, newWorkerID } from '../activities/cluster.js';
-import { createControlActivities, createMergeActivities, createWorkerActivities } from '../activities/index.js';
 import type { Dependencies, MergeWatcher } from '../activities/dependencies.js';
-import { countJobEnd, countJobStart } from '../activities/job-metrics.js';
+import { createControlActivities, createMergeActivities, createWorkerActivities } from '../activities/index.js';
+import { countJobEnd, countJobStart } from '../activities/jobs/job-metrics.js';
 import type { WorkerReport } from '../activities/types.js';
-import { PackedMemory } from '../bucket/packed-memory.js';
+import { PackedMemory } from '../commit/poll/packed-memory.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
-import type { JobSinks } from '../workflows/job-events.js';
+import type { JobSinks } from '../workflows/jobs/job-events.js';
 import { workerReportSignal } from '../workflows/messages.js';
 import { mergeQueueOf, workerQueueOf } from '../workflows/names.js';
-import { type Admit, admitting } from './admission.js';
-import type { Temporal } from './connection.js';
-import { readStatus } from './cycle-client.js';
-import { QuerySafeWorker } from './query-safe-worker.js';
+import { readStatus } from './cycle/cycle-client.js';
+import { type Admit, admitting } from './temporal/admission.js';
+import type { Temporal } from './temporal/connection.js';
+import { QuerySafeWorker } from './temporal/query-safe-worker.js';
 
 /** Made by `npm run build`. The path holds from src as well as from dist. */
 export const WORKFLOW_BUNDLE = fileURLToPath(new URL('../../dist/workflow-bundle.js', import.meta.url));

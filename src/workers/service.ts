@@ -1,25 +1,25 @@
 import { newWorkerID } from '../activities/cluster.js';
-import { listRootFolders } from '../bucket/tenants.js';
+import { listRootFolders } from '../commit/poll/tenants.js';
 import { requireStorage, type SettingsSource } from '../config/settings.js';
 import { openStore } from '../storage/open-store.js';
 import { logger } from '../support/logger.js';
-import type { Admit } from './admission.js';
-import type { BlockBuilder, BlockBuilderOptions } from './block-builder.js';
-import { type CycleNames, cycleNamesOf } from './bucket-name.js';
 import { type BucketWorker, startBucketWorker } from './bucket-worker.js';
-import type { Temporal } from './connection.js';
-import { CycleKeeper } from './cycle-keeper.js';
-import { watchCycleSettings } from './cycle-lead.js';
-import { requireTicket } from './errand-ticket.js';
-import { httpRoutes } from './http-routes.js';
-import { type HttpServer, serveHttp } from './http-server.js';
-import { establishIdentity, IdentityGuard, lookForTwin } from './identity-guard.js';
-import { startMerger } from './merge-pool.js';
-import { type Ownership, takeOwnership } from './ownership.js';
-import { reachTemporal } from './reach-temporal.js';
+import type { BlockBuilder, BlockBuilderOptions } from './builder/block-builder.js';
+import { CycleKeeper } from './cycle/cycle-keeper.js';
+import { watchCycleSettings } from './cycle/cycle-lead.js';
+import { httpRoutes } from './http/http-routes.js';
+import { type HttpServer, serveHttp } from './http/http-server.js';
+import { type CycleNames, cycleNamesOf } from './identity/bucket-name.js';
+import { establishIdentity, IdentityGuard, lookForTwin } from './identity/identity-guard.js';
+import { type Ownership, takeOwnership } from './identity/ownership.js';
+import { freePort } from './local-server/server-process.js';
+import { requireTicket } from './on-request/ticket.js';
 import { repeat, type Repeating } from './repeat.js';
-import { freePort } from './server-process.js';
-import { startWatchdog } from './watchdog.js';
+import type { Admit } from './temporal/admission.js';
+import type { Temporal } from './temporal/connection.js';
+import { reachTemporal } from './temporal/reach-temporal.js';
+import { startMerger } from './threads/merge-pool.js';
+import { startWatchdog } from './watchdog/watchdog.js';
 
 const TEND_EVERY_MS = 30_000;
 
@@ -149,6 +149,6 @@ async function openBuilder(options: BlockBuilderOptions): Promise<BlockBuilder |
     logger.warn('No blocks are built under --tenant, since a partition holds the records of all tenants.');
     return undefined;
   }
-  const { BlockBuilder } = await import('./block-builder.js');
+  const { BlockBuilder } = await import('./builder/block-builder.js');
   return new BlockBuilder(options, builder);
 }

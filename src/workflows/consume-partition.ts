@@ -8,7 +8,7 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Advance, AdvanceRequest, BuildActivities, RangeSummary } from '../activities/building.js';
+import type { Advance, AdvanceRequest, BuildActivities, RangeSummary } from '../activities/builder/building.js';
 import { blocksBuiltSignal } from './messages.js';
 
 const MAX_HISTORY_EVENTS = 1000;

@@ -1,9 +1,9 @@
 export { askWorkers } from './ask-workers.js';
-export { compactBlocks } from './compact-blocks.js';
-export { compactionCycle } from './compaction-cycle.js';
-export { deleteBlocks, expireBlocks } from './retention.js';
+export { compactBlocks } from './jobs/compact-blocks.js';
+export { compactionCycle } from './cycle/compaction-cycle.js';
+export { deleteBlocks, expireBlocks } from './jobs/retention.js';
 export { consumePartition } from './consume-partition.js';
-export { purgeTenant } from './purge-tenant.js';
-export { redactTraces } from './redact-traces.js';
-export * from './restore-block.js';
-export { reviveBlocks } from './revive-blocks.js';
+export { purgeTenant } from './on-request/purge-tenant.js';
+export { redactTraces } from './on-request/redact-traces.js';
+export * from './on-request/restore-block.js';
+export { reviveBlocks } from './jobs/revive-blocks.js';

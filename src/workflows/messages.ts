@@ -1,7 +1,7 @@
 import { defineQuery, defineSignal } from '@temporalio/workflow';
 import type { Assigned, JobOutcome, WorkerReport } from '../activities/types.js';
-import type { Hold } from './holds.js';
-import type { RunTally } from './tally.js';
+import type { Hold } from './cycle/state/failed-jobs.js';
+import type { RunTally } from './cycle/state/run-totals.js';
 
 /** What a query fails with when it should simply be asked again. */
 export const QUERY_RAN_AHEAD = 'The query met a workflow task that is not completed. Ask again.';

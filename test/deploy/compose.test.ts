@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { loadSettings } from '../../src/config/load.js';
 import { tenantPolicy } from '../../src/config/settings.js';
+import { loadSettings } from '../../src/tempo/settings/load.js';
 
 const fromRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 const { services } = parse(readFileSync(fromRoot('docker-compose.yml'), 'utf8'), { merge: true });

@@ -3,9 +3,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
-import { CHART, findHelm } from '../support/deploy-tools.js';
-import { scratchFolder } from '../support/sample-buckets.js';
-import { jsonOf, startTamp } from '../support/tamp-process.js';
+import { CHART, findHelm } from '../helpers/deploy-tools.js';
+import { scratchFolder } from '../helpers/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/tamp-process.js';
 
 const binary = await findHelm();
 

@@ -3,8 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
-import { CHART, findPromtool, shippedQueries } from '../support/deploy-tools.js';
-import { scratchFolder } from '../support/sample-buckets.js';
+import { CHART, findPromtool, shippedQueries } from '../helpers/deploy-tools.js';
+import { scratchFolder } from '../helpers/sample-buckets.js';
 
 const binary = await findPromtool();
 

@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../support/check-bucket.js';
+import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import {
   addBlocks,
   blocksOf,
@@ -20,10 +20,10 @@ import {
   indexOf,
   scratchFolder,
   TENANT,
-} from '../support/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
+} from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
 
 const binary = await findTemporal();
 

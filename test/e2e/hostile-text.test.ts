@@ -2,10 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { printable, printableJson } from '../../src/support/printable.js';
-import { addBlocks, scratchFolder, TENANT } from '../support/sample-buckets.js';
-import { runTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
+import { addBlocks, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
+import { runTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
 
 const binary = await findTemporal();
 const HOSTILE = 'a\u001b[2J\u009b2J\u007f\u202e\u2066\u2028\u2029\u0085\r\nFORGED';

@@ -3,10 +3,10 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { addBlocks, blocksOf, indexOf, scratchFolder } from '../support/sample-buckets.js';
-import { startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
+import { startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
 
 const binary = await findTemporal();
 /** Under the 2 GiB at which Node itself would refuse to read a file. */

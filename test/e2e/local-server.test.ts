@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { answersHttp } from '../../src/workers/server-process.js';
-import { addBlocks, blocksOf, indexOf, scratchFolder } from '../support/sample-buckets.js';
-import { jsonOf, runTamp, startTamp, type TampProcess } from '../support/tamp-process.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+import { answersHttp } from '../../src/workers/local-server/server-process.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/tamp-process.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const binary = await findTemporal();
 const QUICK_POLLS = [

@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { metricsIn, shippedQueries } from '../support/deploy-tools.js';
-import { addBlocks, blocksOf, scratchFolder, TENANT } from '../support/sample-buckets.js';
-import { jsonOf, runTamp, startTamp, type TampProcess } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+import { metricsIn, shippedQueries } from '../helpers/deploy-tools.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const binary = await findTemporal();
 

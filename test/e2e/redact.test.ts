@@ -1,15 +1,15 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { blockKey } from '../../src/block/keys.js';
-import { listRedactions, readRedaction, writeRedaction } from '../../src/bucket/redactions.js';
-import { FolderStore } from '../../src/storage/folder-store.js';
-import { namedTrace } from '../support/records.js';
-import { scratchFolder } from '../support/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { writeBlock } from '../support/write-block.js';
+import { FolderStore } from '../../src/storage/folder/folder-store.js';
+import { blockKey } from '../../src/tempo/block/keys.js';
+import { listRedactions, readRedaction, writeRedaction } from '../../src/tempo/redaction/redactions.js';
+import { namedTrace } from '../helpers/records.js';
+import { scratchFolder } from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { writeBlock } from '../helpers/write-block.js';
 
 const temporalBinary = await findTemporal();
 const BLOOM_HEADER_BYTES = 24;

@@ -1,12 +1,12 @@
 import { copyFileSync, readFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../support/check-bucket.js';
-import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../support/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const binary = await findTemporal();
 const HOUR = 3_600_000;

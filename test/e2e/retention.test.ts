@@ -2,11 +2,11 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { DAY } from '../../src/config/units.js';
-import { addBlocks, blocksOf, indexOf, scratchFolder } from '../support/sample-buckets.js';
-import { jsonOf, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const temporalBinary = await findTemporal();
 const keeping = (retention: string) =>

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { findOnPath } from '../../src/workers/tools.js';
-import { faultsIn, hasChecker } from '../support/check-bucket.js';
-import { s3Flags, type S3Server, startS3Server } from '../support/s3-server.js';
+import { findOnPath } from '../../src/workers/local-server/tools.js';
+import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
+import { s3Flags, type S3Server, startS3Server } from '../helpers/s3-server.js';
 import {
   addBlocks,
   blocksOf,
@@ -13,12 +13,12 @@ import {
   scratchFolder,
   tempoWrittenBuckets,
   TENANT,
-} from '../support/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../support/tamp-process.js';
-import { startTemporalGateway } from '../support/temporal-gateway.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal, findVersitygw } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+} from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalGateway } from '../helpers/temporal-gateway.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const temporalBinary = await findTemporal();
 const s3Binary = await findVersitygw();

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { copyIntoStore } from '../helpers/bucket-copies.js';
+import { AZURE_KEY, startAzure, startS3 } from '../helpers/emulators.js';
+import { FIXTURE_BUCKETS } from '../helpers/sample-buckets.js';
+import { runTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
 import { behindProxy } from '../storage/exercise.js';
 import { s3Error } from '../storage/proxy.js';
-import { copyIntoStore } from '../support/bucket-copies.js';
-import { AZURE_KEY, startAzure, startS3 } from '../support/emulators.js';
-import { FIXTURE_BUCKETS } from '../support/sample-buckets.js';
-import { runTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
 
 const temporalBinary = await findTemporal();
 const [s3, azure] = await Promise.all([startS3(), startAzure()]);

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'n
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../support/check-bucket.js';
+import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import {
   addBlocks,
   copyFolder,
@@ -11,13 +11,13 @@ import {
   SHARED,
   tempoWrittenBuckets,
   TENANT,
-} from '../support/sample-buckets.js';
-import { jsonOf, startTamp } from '../support/tamp-process.js';
-import type { TempoClient } from '../support/tempo-client.js';
-import { readMetric, startTempoReader, TEMPO_BIN } from '../support/tempo.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+} from '../helpers/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/tamp-process.js';
+import { readMetric, startTempoReader, TEMPO_BIN } from '../helpers/tempo.js';
+import type { TempoClient } from '../helpers/tempo-client.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const temporalBinary = TEMPO_BIN && (await findTemporal());
 const REAL_TRACES = join(SHARED, 'bench/real');

@@ -1,14 +1,12 @@
 import { mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { FolderStore } from '../../src/storage/folder-store.js';
+import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
-import { behindProxy, keysOf } from '../storage/exercise.js';
-import { type Behaviour, faithful, s3Error } from '../storage/proxy.js';
-import { copyIntoStore, copyOutOfStore } from '../support/bucket-copies.js';
-import { faultsIn, hasChecker } from '../support/check-bucket.js';
-import { type Emulator, settingsOf, startEmulators } from '../support/emulators.js';
+import { copyIntoStore, copyOutOfStore } from '../helpers/bucket-copies.js';
+import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
+import { type Emulator, settingsOf, startEmulators } from '../helpers/emulators.js';
 import {
   addBlocks,
   blocksOf,
@@ -17,11 +15,13 @@ import {
   indexOf,
   scratchFolder,
   TENANT,
-} from '../support/sample-buckets.js';
-import { jsonOf, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+} from '../helpers/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
+import { behindProxy, keysOf } from '../storage/exercise.js';
+import { type Behaviour, faithful, s3Error } from '../storage/proxy.js';
 
 const temporalBinary = await findTemporal();
 const { s3, gcs, azure } = await startEmulators();

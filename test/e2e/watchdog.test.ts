@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { writeTicket } from '../../src/workers/errand-ticket.js';
-import { FolderStore } from '../../src/storage/folder-store.js';
-import { finalResultOf } from '../../src/workers/replace-workflow.js';
-import { addBlocks, blocksOf, scratchFolder, TENANT } from '../support/sample-buckets.js';
-import { jsonOf, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
-import { beginWithOtherCode } from '../support/other-code.js';
+import { FolderStore } from '../../src/storage/folder/folder-store.js';
+import { writeTicket } from '../../src/workers/on-request/ticket.js';
+import { finalResultOf } from '../../src/workers/watchdog/replace-workflow.js';
+import { beginWithOtherCode } from '../helpers/other-code.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const temporalBinary = await findTemporal();
 

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { askForStatus } from '../support/cycle-status.js';
-import { startS3Gate } from '../support/s3-gate.js';
-import { s3Flags, type S3Server, startS3Server } from '../support/s3-server.js';
-import { addBlocks, blocksOf, indexOf } from '../support/sample-buckets.js';
-import { jsonOf, startTamp } from '../support/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../support/temporal-server.js';
-import { findTemporal, findVersitygw } from '../support/tools.js';
-import { eventually } from '../support/wait.js';
+import { askForStatus } from '../helpers/cycle-status.js';
+import { startS3Gate } from '../helpers/s3-gate.js';
+import { s3Flags, type S3Server, startS3Server } from '../helpers/s3-server.js';
+import { addBlocks, blocksOf, indexOf } from '../helpers/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
 
 const temporalBinary = await findTemporal();
 const s3Binary = await findVersitygw();

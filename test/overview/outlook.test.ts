@@ -1,9 +1,9 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import { confirmRetention } from '../../src/bucket/retention-hold.js';
+import { confirmRetention } from '../../src/commit/retention/retention-hold.js';
 import { takeCensus } from '../../src/overview/index-census.js';
-import { RETENTION } from '../bucket/retention-settings.js';
-import { ReviveRig } from '../bucket/revive-rig.js';
-import { A, B, C, D, E, F, HOUR, keyOf, MINUTE, TENANT } from '../bucket/test-bucket.js';
+import { RETENTION } from '../helpers/retention-settings.js';
+import { ReviveRig } from '../helpers/revive-rig.js';
+import { A, B, C, D, E, F, HOUR, keyOf, MINUTE, TENANT } from '../helpers/test-bucket.js';
 import { overviewOf } from './rig.js';
 
 let rig: ReviveRig;

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import { deleteRetired, findMarkers } from '../../src/bucket/delete.js';
-import { quarantine } from '../../src/bucket/quarantine.js';
-import { writeRedaction } from '../../src/bucket/redactions.js';
-import { setSwitch } from '../../src/bucket/switches.js';
+import { quarantine } from '../../src/commit/blocks/quarantine.js';
+import { setSwitch } from '../../src/commit/control/pauses.js';
+import { deleteRetired, findMarkers } from '../../src/commit/deletion/delete.js';
+import { writeRedaction } from '../../src/tempo/redaction/redactions.js';
 import {
   A,
   B,
@@ -18,7 +18,7 @@ import {
   runJob,
   TENANT,
   TestBucket,
-} from '../bucket/test-bucket.js';
+} from '../helpers/test-bucket.js';
 import { cycleWith, jobOf, overviewOf } from './rig.js';
 
 const RETENTION = 'backend_worker.compaction.block_retention';

@@ -1,8 +1,8 @@
-import { loadSettings } from '../../src/config/load.js';
 import { Overview } from '../../src/overview/overview.js';
 import { absentCycle } from '../../src/overview/snapshot.js';
 import type { CycleView, RunningJob } from '../../src/overview/types.js';
-import { isWrite, TENANT, type TestBucket } from '../bucket/test-bucket.js';
+import { loadSettings } from '../../src/tempo/settings/load.js';
+import { isWrite, TENANT, type TestBucket } from '../helpers/test-bucket.js';
 
 export function cycleWith(work: Partial<CycleView>): CycleView {
   return { ...absentCycle(''), problem: null, workers: 1, mergeThreads: 2, ...work };

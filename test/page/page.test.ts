@@ -1,17 +1,17 @@
-import { chromium, type Browser, type Page } from 'playwright-core';
+import { type Browser, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { blockKey } from '../../src/block/keys.js';
-import { serializeMeta } from '../../src/block/meta-json.js';
-import { quarantine } from '../../src/bucket/quarantine.js';
-import { refreshTenant } from '../../src/bucket/refresh.js';
+import { quarantine } from '../../src/commit/blocks/quarantine.js';
+import { refreshTenant } from '../../src/commit/poll/poll-tenant.js';
 import type { Overview } from '../../src/overview/overview.js';
-import { serveHttp } from '../../src/workers/http-server.js';
-import { pageRoutes } from '../../src/workers/page-routes.js';
-import { RETENTION } from '../bucket/retention-settings.js';
-import { A, B, blockID, C, D, E, metaOf, TENANT, TestBucket } from '../bucket/test-bucket.js';
-import { loadFlags } from '../config/helpers.js';
+import { blockKey } from '../../src/tempo/block/keys.js';
+import { serializeMeta } from '../../src/tempo/block/meta-json.js';
+import { serveHttp } from '../../src/workers/http/http-server.js';
+import { pageRoutes } from '../../src/workers/http/page-routes.js';
+import { findChromium } from '../helpers/deploy-tools.js';
+import { RETENTION } from '../helpers/retention-settings.js';
+import { loadFlags } from '../helpers/settings-files.js';
+import { A, B, blockID, C, D, E, metaOf, TENANT, TestBucket } from '../helpers/test-bucket.js';
 import { cycleWith, jobOf, overviewOf } from '../overview/rig.js';
-import { findChromium } from '../support/deploy-tools.js';
 
 const executablePath = await findChromium();
 

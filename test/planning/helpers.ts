@@ -1,6 +1,6 @@
-import { planTenant } from '../../src/planning/plan.js';
 import { HOUR } from '../../src/config/units.js';
-import { loadFlags } from '../config/helpers.js';
+import { planTenant } from '../../src/planning/plan.js';
+import { loadFlags } from '../helpers/settings-files.js';
 
 export const NOW = Date.parse('2030-06-15T12:30:00Z');
 export const PROVIDER = 'backend_scheduler.provider.compaction';

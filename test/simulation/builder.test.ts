@@ -1,14 +1,14 @@
 // The block-builder under the simulation's scheduler and faults. Its blocks and merges are real, and not a model.
 
 import { beforeAll, expect, test, vi } from 'vitest';
-import { SupersededError } from '../../src/bucket/partition-records.js';
 import { logger } from '../../src/support/logger.js';
-import { HOUR, MINUTE } from '../bucket/test-bucket.js';
-import { BuilderRig } from '../support/builder-rig.js';
-import type { StoreCall } from '../support/memory-store.js';
-import type { TopicInterceptor } from '../support/memory-topic.js';
-import { namedRecord } from '../support/records.js';
-import { Seeded } from '../support/seeded.js';
+import { SupersededError } from '../../src/tempo/builder/stored/partition-records.js';
+import { BuilderRig } from '../helpers/builder-rig.js';
+import type { StoreCall } from '../helpers/memory-store.js';
+import type { TopicInterceptor } from '../helpers/memory-topic.js';
+import { namedRecord } from '../helpers/records.js';
+import { Seeded } from '../helpers/seeded.js';
+import { HOUR, MINUTE } from '../helpers/test-bucket.js';
 import { type FaultSource, NO_FAULTS, randomFaults } from './faults.js';
 import { Scheduler } from './scheduler.js';
 

@@ -1,6 +1,6 @@
-import { HOUR, isWrite, MINUTE } from '../bucket/test-bucket.js';
-import type { StoreCall } from '../support/memory-store.js';
-import type { Seeded } from '../support/seeded.js';
+import type { StoreCall } from '../helpers/memory-store.js';
+import type { Seeded } from '../helpers/seeded.js';
+import { HOUR, isWrite, MINUTE } from '../helpers/test-bucket.js';
 
 export type Fault =
   /** The process dies, with its memory and all that it was doing. */

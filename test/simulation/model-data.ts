@@ -1,21 +1,21 @@
-import type { BlockSink } from '../../src/block/block-writer.js';
-import { BadBlockError } from '../../src/block/errors.js';
-import { blockKey } from '../../src/block/keys.js';
-import { serializeMeta } from '../../src/block/meta-json.js';
-import { type BlockMeta, shardNameOf } from '../../src/block/meta.js';
-import { latest } from '../../src/block/time.js';
+import { BadBlockError } from '../../src/commit/errors.js';
+import type { ObjectStore, StoredObject } from '../../src/storage/object-store.js';
+import { settleAll } from '../../src/support/settle.js';
+import { latest } from '../../src/support/time.js';
+import type { BlockSink } from '../../src/tempo/block/block-writer.js';
+import { blockKey } from '../../src/tempo/block/keys.js';
+import { type BlockMeta, shardNameOf } from '../../src/tempo/block/meta.js';
+import { serializeMeta } from '../../src/tempo/block/meta-json.js';
 import type {
+  Merger,
   MergeRequest,
   MergeResult,
-  Merger,
   RedactRequest,
   SplitRequest,
   SplitResult,
   StoredBlock,
-} from '../../src/merge/types.js';
-import type { ObjectStore, StoredObject } from '../../src/storage/object-store.js';
-import { settleAll } from '../../src/support/settle.js';
-import { metaOf, TENANT } from '../bucket/test-bucket.js';
+} from '../../src/tempo/merge/types.js';
+import { metaOf, TENANT } from '../helpers/test-bucket.js';
 
 const SIDE_FILE = Buffer.from('PAR1');
 const [SOUND, GARBLED, END] = Buffer.from('+!;');

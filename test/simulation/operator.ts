@@ -1,7 +1,7 @@
-import { CycleLead } from '../../src/bucket/cycle-lead.js';
-import { clearSwitch, setSwitch } from '../../src/bucket/switches.js';
+import { CycleLead } from '../../src/commit/control/cycle-lead.js';
+import { clearSwitch, setSwitch } from '../../src/commit/control/pauses.js';
 import type { Settings } from '../../src/config/settings.js';
-import { HOUR } from '../bucket/test-bucket.js';
+import { HOUR } from '../helpers/test-bucket.js';
 import type { Attempt, Process } from './cluster.js';
 import type { Deployment } from './deployment.js';
 import type { Change } from './outsider.js';

@@ -1,4 +1,4 @@
-import type { Seeded } from '../support/seeded.js';
+import type { Seeded } from '../helpers/seeded.js';
 
 const REQUEST_MS = 20;
 const SETTLED = Promise.resolve();

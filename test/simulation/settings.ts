@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { loadSettings } from '../../src/config/load.js';
 import type { Settings, StrategyName } from '../../src/config/settings.js';
+import { loadSettings } from '../../src/tempo/settings/load.js';
 
 export const STRATEGIES: StrategyName[] = ['time-window', 'split-and-merge', 'time-window', 'leveled'];
 

@@ -1,7 +1,7 @@
 import './stand-ins/mocks.js';
 import { describe, expect, test } from 'vitest';
-import { call, HOUR, keyOf, MINUTE, TENANT } from '../bucket/test-bucket.js';
-import type { StoreCall } from '../support/memory-store.js';
+import { call, HOUR, keyOf, MINUTE, TENANT } from '../helpers/test-bucket.js';
+import type { StoreCall } from '../helpers/memory-store.js';
 import { oneFault } from './faults.js';
 import { CALM, type Conditions } from './settings.js';
 import { World } from './world.js';

@@ -1,6 +1,6 @@
-import { steps } from '../../src/workflows/steps.js';
-import { HOUR, MINUTE, TENANT } from '../bucket/test-bucket.js';
-import { Seeded } from '../support/seeded.js';
+import { steps } from '../../src/workflows/activities.js';
+import { Seeded } from '../helpers/seeded.js';
+import { HOUR, MINUTE, TENANT } from '../helpers/test-bucket.js';
 import { NO_FAULTS, randomFaults } from './faults.js';
 import { retentionMsOf } from './operator.js';
 import { STRATEGIES } from './settings.js';

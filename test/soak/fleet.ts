@@ -4,8 +4,8 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort, startServerProcess } from '../../src/workers/server-process.js';
-import { eventually } from '../support/wait.js';
+import { freePort, startServerProcess } from '../../src/workers/local-server/server-process.js';
+import { eventually } from '../helpers/wait.js';
 
 const BUILT_COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
 /** What Tamp logs when it replaces a workflow, brings blocks back or withholds a delete. */

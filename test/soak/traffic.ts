@@ -1,14 +1,14 @@
-import { blockFolder, META_FILE } from '../../src/block/keys.js';
 import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import { messageOf } from '../../src/support/errors.js';
-import type { TestTopic } from '../support/kafka-client.js';
-import type { TestTrace } from '../support/otlp.js';
-import { RECORD_TIME, recordOf } from '../support/records.js';
-import { TENANT } from '../support/sample-buckets.js';
-import type { Seeded } from '../support/seeded.js';
-import { shopTrace, sortedTraceIds } from '../support/shop-traces.js';
-import type { TempoClient } from '../support/tempo-client.js';
-import { writeBlock } from '../support/write-block.js';
+import { blockFolder, META_FILE } from '../../src/tempo/block/keys.js';
+import type { TestTopic } from '../helpers/kafka-client.js';
+import type { TestTrace } from '../helpers/otlp.js';
+import { RECORD_TIME, recordOf } from '../helpers/records.js';
+import { TENANT } from '../helpers/sample-buckets.js';
+import type { Seeded } from '../helpers/seeded.js';
+import { shopTrace, sortedTraceIds } from '../helpers/shop-traces.js';
+import type { TempoClient } from '../helpers/tempo-client.js';
+import { writeBlock } from '../helpers/write-block.js';
 
 const TRACES_PER_BLOCK = 10;
 export const PARTITIONS = 2;

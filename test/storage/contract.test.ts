@@ -6,13 +6,13 @@ import { afterAll, beforeEach, describe, expect, test } from 'vitest';
 import {
   listAll,
   ObjectNotFoundError,
+  type ObjectStore,
   ObjectTooLargeError,
   ObjectTooShortError,
-  type ObjectStore,
 } from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
-import { MemoryStore } from '../support/memory-store.js';
-import { settingsOf, startEmulators } from '../support/emulators.js';
+import { settingsOf, startEmulators } from '../helpers/emulators.js';
+import { MemoryStore } from '../helpers/memory-store.js';
 
 const emulators = await startEmulators();
 const scratch = await mkdtemp(join(tmpdir(), 'tamp-contract-'));

@@ -6,7 +6,7 @@ import { createServer as createTlsServer, type ServerOptions } from 'node:https'
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { scratchFolder } from '../support/sample-buckets.js';
+import { scratchFolder } from '../helpers/sample-buckets.js';
 
 export interface ProxiedRequest {
   method: string;

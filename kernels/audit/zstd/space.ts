@@ -1,4 +1,4 @@
-// The parts of the working space, which src/merge/audit/zstd.ts sets up.
+// The parts of the working space, which src/tempo/merge/audit/zstd.ts sets up.
 
 /** For literal lengths, offsets and match lengths in turn: 64 default counts, and the extra bits of 64 codes. */
 export const CONSTANTS: usize = 0;

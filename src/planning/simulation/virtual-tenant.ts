@@ -1,6 +1,6 @@
-import type { BlockMeta } from '../../block/meta.js';
 import type { Settings } from '../../config/settings.js';
 import { HOUR } from '../../config/units.js';
+import type { BlockMeta } from '../../tempo/block/meta.js';
 import { planTenant } from '../plan.js';
 import type { CompactJob } from '../types.js';
 import type { StartingBlocks } from './workload.js';

@@ -1,4 +1,4 @@
-import type { BlockMeta } from '../../block/meta.js';
+import type { BlockMeta } from '../../tempo/block/meta.js';
 import type { TenantBlocks } from '../types.js';
 
 /** Writers that each cut a block at a fixed interval, evenly staggered. */

@@ -1,0 +1,181 @@
+// Brings data back: the sources of a damaged output, and retired blocks whose data is still wanted.
+
+import { randomUUID } from 'node:crypto';
+import { originOf } from '../../commit/blocks/block-record.js';
+import { type Condition, describeDamage } from '../../commit/blocks/condition.js';
+import type { Bucket } from '../../commit/bucket.js';
+import { retentionOfCycle } from '../../commit/control/cycle-settings.js';
+import { findSwitch, listSwitches } from '../../commit/control/pauses.js';
+import { decideJob } from '../../commit/jobs/decide.js';
+import { discardJob } from '../../commit/jobs/discard.js';
+import { retireInputs } from '../../commit/jobs/finish.js';
+import { isRestedOn } from '../../commit/lineage/last-look.js';
+import { isWithdrawal, type Revival } from '../../commit/lineage/revivals.js';
+import { wantedRevivals } from '../../commit/lineage/withheld.js';
+import { pollTenant, type TenantPoll } from '../../commit/poll/read-blocklist.js';
+import { readStoreClock } from '../../commit/store-clock.js';
+import type { BucketJob } from '../../commit/types.js';
+import { includesTenant, tenantPolicy } from '../../config/settings.js';
+import type { ReviveJob } from '../../planning/types.js';
+import { inChunks } from '../../support/chunks.js';
+import { mapAll } from '../../support/concurrency.js';
+import { logger } from '../../support/logger.js';
+import { metrics } from '../../support/metrics.js';
+import { fromUnixMillis, latest } from '../../support/time.js';
+import type { BlockMeta } from '../../tempo/block/meta.js';
+import { type Copier, type Copy, copySources } from '../../tempo/redaction/clean-copies.js';
+import { cautiousTimeOf, dueForExpiry, dueUnder } from '../due.js';
+import { quarantineIfGarbled } from './inspecting.js';
+
+const MAX_BLOCKS_PER_JOB = 100;
+const REVIVALS_AT_ONCE = 4;
+
+/** The label of the metric. */
+type Cause = 'damaged_output' | 'not_due' | 'put_back';
+
+/** `busy` has the blocks of the jobs that are running or have failed. */
+export async function planReviveJobs(
+  bucket: Bucket,
+  poll: TenantPoll,
+  busy: ReadonlySet<string>,
+): Promise<ReviveJob[]> {
+  const { tenant } = poll;
+  const revivals = (await revivalsOf(bucket, poll)).filter(({ target }) => !busy.has(target.blockID));
+  // A job that fails holds up all of its blocks, and damaged ones are both the likeliest to fail and the most urgent.
+  const batches = [
+    ...revivals.filter(isWithdrawal).map((revival) => [revival]),
+    ...inChunks(
+      revivals.filter((revival) => !isWithdrawal(revival)),
+      MAX_BLOCKS_PER_JOB,
+    ),
+  ];
+  return batches.map((batch) => ({
+    kind: 'revive',
+    tenant,
+    blocks: batch.map(({ target }) => target.blockID),
+    reason: batch.length === 1 ? describeRevival(batch[0]) : `${batch.length} retired blocks hold data that is not due`,
+  }));
+}
+
+/** No pause stops these, nor `compaction_disabled`: readers lack the data until it is back. */
+async function revivalsOf(bucket: Bucket, poll: TenantPoll): Promise<Revival[]> {
+  if (!includesTenant(bucket.settings, poll.tenant)) return [];
+  const isExpired = ({ target }: Revival): boolean => target.record?.retirement?.reason === 'expire';
+  const wanted = wantedRevivals(poll, dueForExpiry(bucket, poll.tenant, cautiousTimeOf(bucket, poll)));
+  if (!wanted.some(isExpired)) return wanted;
+  const notDue = new Set(await wantedByAll(bucket, poll));
+  return wanted.filter((revival) => !isExpired(revival) || notDue.has(revival));
+}
+
+/**
+ * By the store's clock and the cycle's retention, if one is stated. A worker with a slow clock or a longer retention
+ * would otherwise copy, again and again, what the others have rightly expired.
+ */
+async function wantedByAll(bucket: Bucket, poll: TenantPoll): Promise<Revival[]> {
+  const own = tenantPolicy(bucket.settings, poll.tenant).retentionMs.value;
+  if (own === null) return [];
+  const retentionMs = (await retentionOfCycle(bucket, poll.tenant))?.ms ?? own;
+  return wantedRevivals(poll, dueUnder(retentionMs, await readStoreClock(bucket.store)));
+}
+
+/** Each block is a job of the commit protocol by itself. Resolves to how many came back. */
+export async function reviveBlocks(bucket: Bucket, copier: Copier, { tenant, blocks }: ReviveJob): Promise<number> {
+  if (findSwitch(await listSwitches(bucket.store), { kind: 'purging', tenant })) return 0;
+  const ours = await findSoundestRevivals(bucket, copier, tenant, blocks);
+  const done = await mapAll(ours, REVIVALS_AT_ONCE, (revival) => revive(bucket, copier, tenant, revival));
+  return done.filter(Boolean).length;
+}
+
+/** A source that turns out to be garbled gets a quarantine mark, and the next poll looks for sounder ones. */
+async function findSoundestRevivals(
+  bucket: Bucket,
+  copier: Copier,
+  tenant: string,
+  targets: string[],
+): Promise<Revival[]> {
+  const inspected = new Set<string>();
+  for (;;) {
+    const revivals = await revivalsOf(bucket, await pollTenant(bucket, tenant));
+    const ours = revivals.filter(({ target }) => targets.includes(target.blockID));
+    let isSound = true;
+    for (const revival of ours) {
+      for (const { block } of revival.sources) {
+        if (inspected.has(block.blockID) || !(await isWorthReading(bucket, block, revival))) continue;
+        inspected.add(block.blockID);
+        if (await quarantineIfGarbled(bucket, copier, block.record!.meta)) isSound = false;
+      }
+    }
+    if (isSound) return ours;
+  }
+}
+
+/** A copy is only compared with its source. That will do unless there is a choice, or an earlier copy has failed. */
+async function isWorthReading({ store }: Bucket, source: Condition, { target }: Revival): Promise<boolean> {
+  if (source.isQuarantined) return false;
+  const hasFailedBefore = target.isQuarantined && target.record && originOf(target.record) === source.blockID;
+  return hasFailedBefore || isRestedOn(store, source.record!);
+}
+
+async function revive(bucket: Bucket, copier: Copier, tenant: string, revival: Revival): Promise<boolean> {
+  const { copies, clearOf } = await copySources(bucket, copier, tenant, revival.sources);
+  const job = { ...jobOf(bucket, tenant, revival, copies), clearOf };
+  if ((await decideJob(bucket, job)) === 'abort' && (await discardJob(bucket, job)) === 'abort') return false;
+  await retireInputs(bucket, job);
+
+  const fields = {
+    tenant,
+    job: job.id,
+    block: revival.target.blockID,
+    copies: job.outputs.map((each) => each.blockID).join(),
+  };
+  const cause = causeOf(revival);
+  metrics.blocksRevived.inc({ tenant, reason: cause }, job.revived!.sources.length);
+  const lack = revival.isPartial ? '. Not all that it was made from was left, so some of its spans may be missing' : '';
+  logger[cause === 'damaged_output' ? 'error' : 'warn'](
+    fields,
+    `Brought data back: ${describeRevival(revival)}${lack}`,
+  );
+  return true;
+}
+
+function jobOf(bucket: Bucket, tenant: string, revival: Revival, copies: Copy[]): BucketJob {
+  const { target, sources, isPartial, keepUntil } = revival;
+  return {
+    id: randomUUID(),
+    tenant,
+    kind: 'revive',
+    inputs: [target.blockID],
+    outputs: copies.map(({ meta }) => ({ ...meta, replaces: undefined, keepUntil })),
+    revived: {
+      meta: target.record?.meta ?? standInMeta(bucket, revival),
+      marker: target.marker,
+      sources: [...new Set(sources.map(({ block }) => block.blockID))],
+      origins: copies.map(({ origin }) => origin),
+      isPartial,
+      siblings: target.record ? undefined : revival.siblings,
+    },
+  };
+}
+
+/** For the marker of a block that has lost its meta. What is left of its data must not fall due too early. */
+function standInMeta({ clock }: Bucket, { target, sources, isPartial, madeFrom }: Revival): BlockMeta {
+  const metas = sources.map(({ block }) => block.record!.meta);
+  const endTime = latest([...metas.map((meta) => meta.endTime), ...(isPartial ? [fromUnixMillis(clock())] : [])]);
+  return { ...metas[0], blockID: target.blockID, endTime, size: 0, replaces: madeFrom, shard: undefined };
+}
+
+function causeOf(revival: Revival): Cause {
+  const reason = revival.target.record?.retirement?.reason;
+  if (isWithdrawal(revival)) return 'damaged_output';
+  return reason === 'expire' ? 'not_due' : 'put_back';
+}
+
+function describeRevival(revival: Revival): string {
+  const { target } = revival;
+  const descriptions: Record<Cause, string> = {
+    damaged_output: `is replaced with the blocks that it was made from, because ${describeDamage(target)}`,
+    not_due: 'expired, but is not due under the present retention and time',
+    put_back: 'was put back, and no other block is known to have its data',
+  };
+  return `block ${target.blockID} ${descriptions[causeOf(revival)]}`;
+}

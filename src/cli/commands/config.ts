@@ -1,0 +1,65 @@
+import type { Command } from 'commander';
+import { nameOf, parentOf } from '../../config/keys/schema.js';
+import type { ReportedSetting, Settings } from '../../config/settings.js';
+import { loadSettings } from '../../tempo/settings/load.js';
+import { reportPolicy, type ShownSetting } from '../../tempo/settings/policy-report.js';
+import {
+  addSettingsOptions,
+  type SettingsOptions,
+  settingsRequest,
+  type TempoFlags,
+} from '../options/settings-options.js';
+import { formatTable, type Lines, print, printAside, printJson } from '../terminal/output.js';
+
+interface TenantReport {
+  /** `*` stands for every tenant that is not listed. */
+  tenant: string;
+  settings: Record<string, ShownSetting>;
+}
+
+export function registerConfig(program: Command, tempoFlags: TempoFlags): void {
+  addSettingsOptions(program.command('config'))
+    .description('check the settings, and show each effective value and where it came from')
+    .addHelpText('after', '\nExample:\n  tamp config --config tempo.yaml --config tamp.yaml --tenant billing')
+    .action((options: SettingsOptions) => {
+      const settings = loadSettings(settingsRequest(options, tempoFlags));
+      const tenants = reportTenants(settings);
+      if (options.json) return printJson({ settings: settings.report, tenants, warnings: settings.warnings });
+      print(settingsTable(settings.report));
+      print(tenantsTable(tenants));
+      for (const warning of settings.warnings) printAside(`warning: ${warning}`);
+    });
+}
+
+function reportTenants(settings: Settings): TenantReport[] {
+  const tenants = settings.onlyTenants.length > 0 ? settings.onlyTenants : [...settings.policies.named.keys(), '*'];
+  return tenants.map((tenant) => ({ tenant, settings: reportPolicy(settings, tenant) }));
+}
+
+/** Grouped by section, since whole paths would not fit a terminal. */
+function settingsTable(report: ReportedSetting[]): Lines {
+  const sections = [...new Set(report.map(({ key }) => parentOf(key)))];
+  const rows = sections.flatMap((section): Lines[][] => [
+    [section, '', ''],
+    ...report
+      .filter(({ key }) => parentOf(key) === section)
+      .map(({ key, value, source, note }) => [`  ${nameOf(key)}`, show(value), note ? [source, note] : source]),
+  ]);
+  return formatTable(['Setting', 'Value', 'From'], rows);
+}
+
+function tenantsTable(tenants: TenantReport[]): Lines {
+  const rows = tenants.flatMap(({ tenant, settings }) =>
+    Object.entries(settings).map(([key, { value, source }], row) => [
+      row > 0 ? '' : tenant === '*' ? '(any other)' : tenant,
+      key,
+      show(value),
+      source,
+    ]),
+  );
+  return formatTable(['Tenant', 'Setting', 'In force', 'From'], rows);
+}
+
+function show(value: ReportedSetting['value']): string {
+  return value === null ? 'none' : String(value);
+}

@@ -1,0 +1,94 @@
+import { closeSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { requireStorage, type StorageSettings } from '../../config/settings.js';
+import { openStore } from '../../storage/open-store.js';
+import { runPreflight } from '../../storage/preflight.js';
+import { messageOf } from '../../support/errors.js';
+import { openScratchFile } from '../../support/scratch-file.js';
+import { loadSettings } from '../../tempo/settings/load.js';
+import {
+  addSettingsOptions,
+  type SettingsOptions,
+  settingsRequest,
+  type TempoFlags,
+} from '../options/settings-options.js';
+import { type Check, settingsChecks, storeChecks } from '../reports/doctor-findings.js';
+import { retentionChecks } from '../reports/doctor-retention.js';
+import { addTemporalOptions } from '../serve.js';
+import { countOf, EXIT_FAILED, type Lines, print, printJson } from '../terminal/output.js';
+
+interface DoctorOptions extends SettingsOptions {
+  dataDir?: string;
+}
+
+export function registerDoctor(program: Command, tempoFlags: TempoFlags): void {
+  const command = program
+    .command('doctor')
+    .description(
+      "check permissions, the bucket's versioning, the clock, Temporal, the timing rules and what would expire",
+    );
+  addTemporalOptions(addSettingsOptions(command))
+    .addHelpText('after', '\nExample:\n  tamp doctor --config tempo.yaml')
+    .action(async (options: DoctorOptions) => {
+      const settings = loadSettings(settingsRequest(options, tempoFlags));
+      const storage = requireStorage(settings);
+      const store = await openStore(storage);
+      const checks = [
+        ...storeChecks(storage, await runPreflight(store, storage.backend)),
+        await checkOf('scratch folder', async () => tryScratchFolder(settings.merge.scratchDir)),
+        await checkOf('Temporal', () => tryTemporal(storage, options.dataDir)),
+        ...settingsChecks(settings),
+        ...(await retentionChecks({ store, settings, clock: Date.now, memory: new Map() })),
+      ];
+      const ok = checks.every(({ status }) => status !== 'failed');
+      if (options.json) printJson({ bucket: store.url, ok, checks });
+      else print(formatChecks(store.url, checks));
+      if (!ok) process.exitCode = EXIT_FAILED;
+    });
+}
+
+async function checkOf(name: string, step: () => Promise<string>): Promise<Check> {
+  try {
+    return { name, status: 'ok', detail: await step() };
+  } catch (error) {
+    return { name, status: 'failed', detail: messageOf(error) };
+  }
+}
+
+function tryScratchFolder(folder: string): string {
+  closeSync(openScratchFile(folder));
+  return `${folder} is writable.`;
+}
+
+/** Starts no server and no workflow. */
+async function tryTemporal(storage: StorageSettings, dataDir: string | undefined): Promise<string> {
+  const { loadClientConnectConfig } = await import('@temporalio/envconfig');
+  const { bucketName } = await import('../../workers/identity/bucket-name.js');
+  const { defaultDataDir, findLocalServer } = await import('../../workers/local-server/local-server.js');
+  const request = { dataDir: resolve(dataDir ?? defaultDataDir(bucketName(storage))), mayStartServer: false };
+  const { address, apiKey, tls } = loadClientConnectConfig().connectionOptions;
+  if (!address && !apiKey && !tls && !(await findLocalServer(request.dataDir))) {
+    return `TEMPORAL_ADDRESS is not set, so \`tamp run\` will start a local server in ${request.dataDir}.`;
+  }
+
+  const { connectToTemporal } = await import('../../workers/temporal/connection.js');
+  const runtime = (await import('../../workers/temporal/sdk-runtime.js')).installSdkRuntime();
+  // The runtime shuts down by itself when its last connection closes, but not if it never had one.
+  const temporal = await connectToTemporal(request).catch(async (error: unknown) => {
+    await runtime.shutdown();
+    throw error;
+  });
+  await temporal.close();
+  return `Reached namespace "${temporal.client.options.namespace}" at ${temporal.address}.`;
+}
+
+function formatChecks(bucket: string, checks: Check[]): Lines {
+  const width = Math.max(...checks.map(({ name }) => name.length));
+  const lines = checks.map(({ status, name, detail }) =>
+    `${status.padEnd(8)} ${name.padEnd(width)}  ${detail}`.trimEnd(),
+  );
+  const count = (wanted: Check['status']): number => checks.filter(({ status }) => status === wanted).length;
+  const summary = `${countOf(count('failed'), 'check')} failed, with ${countOf(count('warning'), 'warning')}.`;
+  return [`Bucket ${bucket}`, '', ...lines, '', summary];
+}

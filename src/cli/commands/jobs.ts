@@ -1,0 +1,83 @@
+import type { Command } from 'commander';
+import { UsageError } from '../../support/errors.js';
+import { loadSettings } from '../../tempo/settings/load.js';
+import type { CycleControl } from '../../workers/cycle/cycle-control.js';
+import { type Hold, isSetAside } from '../../workflows/cycle/state/failed-jobs.js';
+import {
+  addSettingsOptions,
+  type SettingsOptions,
+  settingsRequest,
+  type TempoFlags,
+} from '../options/settings-options.js';
+import { addTemporalOptions } from '../serve.js';
+import { countOf, formatCount, formatTable, print, printJson } from '../terminal/output.js';
+
+interface JobsOptions extends SettingsOptions {
+  dataDir?: string;
+  all?: boolean;
+}
+
+export function registerJobs(program: Command, tempoFlags: TempoFlags): void {
+  const group = program
+    .command('jobs')
+    .description('show and release the jobs that have failed or are set aside; asks the running cycle')
+    .addHelpText('after', '\nExample:\n  tamp jobs list --config tempo.yaml');
+  const subcommand = (name: string, description: string, example: string): Command =>
+    addTemporalOptions(addSettingsOptions(group.command(name).description(description))).addHelpText(
+      'after',
+      `\nExample:\n  tamp jobs ${name} ${example}--config tempo.yaml`,
+    );
+
+  subcommand('list', 'show the failed jobs, and when each is tried again', '').action((options: JobsOptions) =>
+    withFailedJobs(options, tempoFlags, async (holds) => printJobs(holds, options.json)),
+  );
+
+  subcommand('release', "plan a failed job's blocks again now", '--all ')
+    .argument('[job...]', 'ids from `tamp jobs list`')
+    .option('--all', 'every job that is listed')
+    .action((ids: string[], options: JobsOptions) => {
+      if (Boolean(options.all) === ids.length > 0) throw new UsageError('Give either the ids of jobs, or --all.');
+      return withFailedJobs(options, tempoFlags, async (holds, cycle) => {
+        const listed = holds.map(({ jobID }) => jobID);
+        const unknown = ids.find((id) => !listed.includes(id));
+        if (unknown) throw new UsageError(`No failed job has the id ${unknown}. See \`tamp jobs list\`.`);
+        const released = options.all ? listed : ids;
+        await cycle.release(released);
+        if (options.json) printJson({ released });
+        else print(`Released ${countOf(released.length, 'job')}.`);
+      });
+    });
+}
+
+async function withFailedJobs(
+  options: JobsOptions,
+  tempoFlags: TempoFlags,
+  use: (holds: Hold[], cycle: CycleControl) => Promise<void>,
+): Promise<void> {
+  const settings = loadSettings(settingsRequest(options, tempoFlags));
+  const { onlyTenants } = settings;
+  const isShown = ({ tenant, until, failedAt }: Hold): boolean =>
+    until > failedAt && (onlyTenants.length === 0 || onlyTenants.includes(tenant));
+  const { withCycle } = await import('../../workers/cycle/cycle-control.js');
+  await withCycle(settings, options.dataDir, async (cycle) => use((await cycle.holds()).filter(isShown), cycle));
+}
+
+function printJobs(holds: Hold[], json: boolean | undefined): void {
+  const jobs = holds.map((hold) => {
+    const { jobID: id, kind, tenant, blocks, failures, message = null } = hold;
+    const retryAfter = isSetAside(hold) ? null : new Date(hold.until).toISOString();
+    return { id, kind, tenant, blocks, failures, setAside: isSetAside(hold), retryAfter, message };
+  });
+  if (json) return printJson({ jobs });
+  const rows = jobs.map((job) => [
+    job.id,
+    job.kind,
+    job.tenant,
+    formatCount(job.blocks.length),
+    formatCount(job.failures),
+    job.retryAfter ? `${job.retryAfter.slice(0, 19)}Z` : 'set aside',
+    job.message ?? '',
+  ]);
+  const head = ['Job', 'Kind', 'Tenant', 'Blocks', 'Failures', 'Next try', 'Last error'];
+  print(rows.length > 0 ? formatTable(head, rows, ['Blocks', 'Failures']) : 'No job has failed lately.');
+}

@@ -1,0 +1,86 @@
+import { Argument, type Command } from 'commander';
+import type { Bucket } from '../../commit/bucket.js';
+import {
+  clearSwitch,
+  describeSwitch,
+  findSwitch,
+  listSwitches,
+  type Pausable,
+  PAUSABLE,
+  setSwitch,
+  type Switch,
+} from '../../commit/control/pauses.js';
+import { isTenantID } from '../../commit/layout.js';
+import type { SwitchName } from '../../commit/steering-layout.js';
+import { UsageError } from '../../support/errors.js';
+import { logger } from '../../support/logger.js';
+import { openBucket } from '../open-bucket.js';
+import { addSettingsOptions, type SettingsOptions, type TempoFlags } from '../options/settings-options.js';
+import { addDryRun } from '../terminal/confirm.js';
+import { print, printJson } from '../terminal/output.js';
+
+interface PauseOptions extends SettingsOptions {
+  dryRun?: boolean;
+}
+
+const DESCRIPTIONS = {
+  pause: 'start no merge, or expire and delete nothing, until resumed; it survives restarts. Needs no Temporal',
+  resume: 'lift a pause, from the next poll on. Needs no Temporal',
+};
+
+type Verb = keyof typeof DESCRIPTIONS;
+
+export function registerPauseOrResume(verb: Verb): (program: Command, tempoFlags: TempoFlags) => void {
+  return (program, tempoFlags) => {
+    const command = program
+      .command(verb)
+      .description(DESCRIPTIONS[verb])
+      .addArgument(new Argument('[work]', 'which of the two (default: both)').choices(PAUSABLE));
+    addSettingsOptions(addDryRun(command))
+      // Like every command that steers, so that one set of options serves them all.
+      .option('--data-dir <dir>', 'accepted, and not needed: a pause is kept in the bucket')
+      .addHelpText('after', `\nExample:\n  tamp ${verb} retention --tenant shop --config tempo.yaml`)
+      .action(async (work: Pausable | undefined, options: PauseOptions) => {
+        await apply(await openBucket(options, tempoFlags), verb, namesOf(work, options.tenant), options);
+      });
+  };
+}
+
+function namesOf(work: Pausable | undefined, tenants: string[] | undefined): SwitchName[] {
+  const invalid = tenants?.find((tenant) => !isTenantID(tenant));
+  if (invalid !== undefined) throw new UsageError(`${JSON.stringify(invalid)} is not the id of a tenant.`);
+  return (work ? [work] : PAUSABLE).flatMap((each) =>
+    [...new Set(tenants ?? [undefined])].map((tenant) => ({ kind: `pause-${each}` as const, tenant })),
+  );
+}
+
+async function apply({ store }: Bucket, verb: Verb, names: SwitchName[], options: PauseOptions): Promise<void> {
+  const [folders, before] = [await store.listFolders(''), await listSwitches(store)];
+  if (verb === 'resume') refuseIfAllArePaused(before, names);
+  for (const tenant of options.tenant ?? [])
+    if (!folders.includes(tenant)) logger.warn(`The bucket has no tenant ${tenant}`);
+
+  const changes = names.filter((name) => Boolean(findSwitch(before, name)) === (verb === 'resume'));
+  if (!options.dryRun) for (const name of changes) await (verb === 'pause' ? setSwitch : clearSwitch)(store, name);
+  const paused = (options.dryRun ? before : await listSwitches(store)).filter(({ kind }) => kind.startsWith('pause-'));
+
+  if (options.json) {
+    const inForce = paused.map((each) => ({ ...scopeOf(each), since: new Date(each.since).toISOString() }));
+    return printJson({ dryRun: options.dryRun ?? false, changed: changes.map(scopeOf), paused: inForce });
+  }
+  const did = options.dryRun ? `Would ${verb}` : { pause: 'Paused', resume: 'Resumed' }[verb];
+  for (const { work, tenant } of changes.map(scopeOf)) print(`${did} ${work} for ${tenant ?? 'all tenants'}.`);
+  if (changes.length === 0) print('Nothing to change.');
+  for (const each of paused.filter((each) => !findSwitch(changes, each))) print(`Note: ${describeSwitch(each)}.`);
+}
+
+function refuseIfAllArePaused(switches: Switch[], names: SwitchName[]): void {
+  for (const { kind, tenant } of names) {
+    const general = tenant !== undefined && findSwitch(switches, { kind });
+    if (general) throw new UsageError(`${tenant} cannot resume alone: ${describeSwitch(general)}. Leave out --tenant.`);
+  }
+}
+
+function scopeOf({ kind, tenant }: SwitchName): { work: string; tenant: string | null } {
+  return { work: kind.slice('pause-'.length), tenant: tenant ?? null };
+}

@@ -1,0 +1,153 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import type { Bucket } from '../../commit/bucket.js';
+import { describeSwitch, listSwitches, pausedFor } from '../../commit/control/pauses.js';
+import { readBlocklistFromIndex } from '../../commit/index/from-index.js';
+import { pollTenant } from '../../commit/poll/read-blocklist.js';
+import { forEachTenant, listTenants, type TenantFailure } from '../../commit/poll/tenants.js';
+import { retentionForDeletes } from '../../commit/retention/retention-hold.js';
+import { requireStorage, type Settings } from '../../config/settings.js';
+import { outlookOf, plannable } from '../../overview/outlook.js';
+import { withoutPaused } from '../../planning/pauses.js';
+import { dispatchOrder, planTenant } from '../../planning/plan.js';
+import type { Job, ReviveJob, TenantPlan } from '../../planning/types.js';
+import { openStore } from '../../storage/open-store.js';
+import { logger } from '../../support/logger.js';
+import { loadSettings } from '../../tempo/settings/load.js';
+import {
+  addSettingsOptions,
+  type SettingsOptions,
+  settingsRequest,
+  type TempoFlags,
+} from '../options/settings-options.js';
+import { describeExpiring, type Expiring, expiringToJson, findExpiring } from '../reports/expiring.js';
+import {
+  countOf,
+  EXIT_FAILED,
+  formatBytes,
+  formatCount,
+  formatTable,
+  type Lines,
+  print,
+  printJson,
+} from '../terminal/output.js';
+
+const MAX_JOBS_SHOWN = 50;
+
+interface PlanOptions extends SettingsOptions {
+  now?: number;
+  fromIndex?: boolean;
+}
+
+interface PlannedTenant {
+  plan: TenantPlan;
+  revive: ReviveJob[];
+  liveBlocks: number;
+  retiredBlocks: number;
+  expiring?: Expiring;
+}
+
+export function registerPlan(program: Command, tempoFlags: TempoFlags): void {
+  const command = program
+    .command('plan')
+    .description('show the jobs that a run would start now; reads only, and needs no Temporal')
+    .option('--now <time>', 'plan as of this time, such as 2026-09-22T08:00:00Z or Unix seconds', parseNow)
+    .option('--from-index', "read the tenant indexes, as Tempo's readers do, instead of listing the blocks");
+  addSettingsOptions(command)
+    .addHelpText('after', '\nExample:\n  tamp plan --config tempo.yaml --tenant team-a')
+    .action((options: PlanOptions) => showPlan(options, tempoFlags));
+}
+
+export async function showPlan(options: PlanOptions, tempoFlags: TempoFlags): Promise<void> {
+  const settings = loadSettings(settingsRequest(options, tempoFlags));
+  for (const warning of settings.warnings) logger.warn(warning);
+  const { results, failures } = await planBucket(settings, options);
+
+  const jobs = [...results.flatMap(({ revive }) => revive), ...dispatchOrder(results.map(({ plan }) => plan))];
+  if (options.json) printJson(planToJson(results, jobs));
+  else if (results.length > 0 || failures.length === 0) print(formatPlan(results, jobs));
+  for (const { tenant, message } of failures)
+    logger.error({ tenant }, `The tenant is left out of the plan: ${message}`);
+  if (failures.length > 0) process.exitCode = EXIT_FAILED;
+}
+
+/** A time of day needs its zone, so that a plan does not depend on where it is made. */
+export function parseNow(text: string): number {
+  if (/^\d{9,10}$/.test(text)) return Number(text) * 1000;
+  const [, day] = /^(\d{4}-\d\d-\d\d)([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/i.exec(text) ?? [];
+  const time = Date.parse(text);
+  // Date.parse would turn 30 February into a day in March.
+  if (day && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day)) return time;
+  throw new InvalidArgumentError('Write a time such as 2026-09-22T08:00:00Z, a date, or Unix seconds.');
+}
+
+async function planBucket(
+  settings: Settings,
+  options: PlanOptions,
+): Promise<{ results: PlannedTenant[]; failures: TenantFailure[] }> {
+  const now = options.now ?? Date.now();
+  const store = await openStore(requireStorage(settings));
+  const bucket: Bucket = { store, settings, clock: () => now, memory: new Map() };
+  const { tenants, problems } = await listTenants(bucket);
+  for (const { key, message } of problems) logger.warn(`${key}: ${message}`);
+  for (const tenant of settings.onlyTenants)
+    if (!tenants.includes(tenant)) logger.warn(`The bucket has no tenant ${tenant}`);
+
+  const switches = await listSwitches(store);
+  for (const each of switches.filter(({ kind }) => kind !== 'purged')) logger.warn(`Left out: ${describeSwitch(each)}`);
+
+  const { results, failures } = await forEachTenant(bucket, tenants, async (tenant): Promise<PlannedTenant[]> => {
+    const poll = options.fromIndex ? undefined : await pollTenant(bucket, tenant);
+    const blocklist = poll ?? (await readBlocklistFromIndex(bucket, tenant));
+    bucket.memory.delete(tenant);
+    for (const { key, message } of blocklist.problems) logger.warn(`${key}: ${message}`);
+    if (poll?.isTenant === false) return [];
+    // An index does not tell why a block was retired, nor whether its successor is whole.
+    const outlook = poll && outlookOf(poll, await retentionForDeletes(bucket, tenant), settings, now);
+    const blocks = poll && outlook ? plannable(poll, outlook) : blocklist;
+    const plan = withoutPaused(planTenant(blocks, settings, now), pausedFor(switches, tenant));
+    for (const [blockID, reason] of outlook?.withheld ?? []) logger.warn(`${tenant}/${blockID}/: ${reason}`);
+    for (const { blockID, message } of plan.notices) logger.warn(`Block ${tenant}/${blockID} ${message}`);
+    const expiring = await findExpiring(bucket, blocklist);
+    const counts = { liveBlocks: blocklist.live.length, retiredBlocks: blocklist.retired.length };
+    return [{ plan, revive: outlook?.revive ?? [], ...counts, expiring }];
+  });
+  return { results: results.flat(), failures };
+}
+
+function planToJson(tenants: PlannedTenant[], jobs: Job[]): object {
+  const expiring = tenants.flatMap((each) => (each.expiring ? expiringToJson(each.expiring) : []));
+  return {
+    jobs: jobs.map(({ kind, tenant, blocks, reason }) => ({ kind, tenant, blocks, reason })),
+    ...(expiring.length > 0 && { expiring }),
+  };
+}
+
+function formatPlan(tenants: PlannedTenant[], jobs: Job[]): Lines {
+  if (tenants.length === 0) return 'Nothing to do: no tenant was found.';
+  const head = ['Tenant', 'Live blocks', 'Retired', 'Outstanding', 'Priority'];
+  const rows = tenants.map(({ plan, liveBlocks, retiredBlocks }) => [
+    plan.tenant,
+    ...[liveBlocks, retiredBlocks, plan.outstandingBlocks, plan.priority].map(formatCount),
+  ]);
+  const disabled = tenants.flatMap(({ plan }) =>
+    plan.disabled ? `${plan.tenant} is left alone: ${plan.disabled}` : [],
+  );
+  const expiring = tenants.flatMap((each) => (each.expiring ? describeExpiring(each.expiring) : []));
+  return [formatTable(head, rows, head.slice(1)), disabled, expiring, formatJobs(jobs)];
+}
+
+function formatJobs(jobs: Job[]): Lines {
+  if (jobs.length === 0) return 'Nothing to do.';
+  const rows = jobs.slice(0, MAX_JOBS_SHOWN).map((job) => {
+    return [
+      job.kind,
+      job.tenant,
+      formatCount(job.blocks.length),
+      'bytes' in job ? formatBytes(job.bytes) : '',
+      job.reason,
+    ];
+  });
+  const table = formatTable(['Job', 'Tenant', 'Blocks', 'Size', 'Reason'], rows, ['Blocks', 'Size']);
+  const shown = jobs.length > rows.length ? `, of which the first ${rows.length} are shown` : '';
+  return [table, `${countOf(jobs.length, 'job')}${shown}. --json lists every job with its block ids.`];
+}

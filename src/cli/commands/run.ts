@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import type { Service } from '../../workers/service.js';
+import {
+  addSettingsOptions,
+  type SettingsOptions,
+  settingsRequest,
+  type TempoFlags,
+} from '../options/settings-options.js';
+import { type RunReport, withBuilt } from '../reports/run-report.js';
+import { addTemporalOptions, followCycle, printReport, serve, untilDone } from '../serve.js';
+
+interface RunOptions extends SettingsOptions {
+  once?: boolean;
+  dataDir?: string;
+}
+
+export function registerRun(program: Command, tempoFlags: TempoFlags): void {
+  const command = program
+    .command('run')
+    .description("compact a bucket, keep its indexes and enforce retention: a worker, and the bucket's cycle")
+    .option('--once', 'end when nothing is left to do now; exit 1 if any work failed or a block was quarantined');
+  addTemporalOptions(addSettingsOptions(command))
+    .addHelpText('after', '\nExamples:\n  tamp run --config tempo.yaml\n  tamp run --once --bucket ./traces --json')
+    .action((options: RunOptions) => {
+      const request = {
+        settings: settingsRequest(options, tempoFlags),
+        dataDir: options.dataDir,
+        role: options.once ? 'run-once' : 'run',
+      } as const;
+      return serve(request, async (service, stop) => {
+        printReport(await (options.once ? runOnce : runUntilStopped)(service, stop), options.json);
+      });
+    });
+}
+
+function runOnce(service: Service, interrupt: AbortSignal): Promise<RunReport> {
+  return untilDone(service, interrupt, async (stop) => {
+    const caughtUp = await service.builder?.catchUp(stop);
+    return withBuilt(await followCycle(service, { once: true, stop }), caughtUp);
+  });
+}
+
+async function runUntilStopped(service: Service, stop: AbortSignal): Promise<RunReport> {
+  await service.builder?.follow(stop);
+  return followCycle(service, { once: false, stop });
+}

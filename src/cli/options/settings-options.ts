@@ -1,0 +1,100 @@
+import type { Command } from 'commander';
+import type { SettingFlag, SettingsRequest } from '../../config/settings.js';
+import { UsageError } from '../../support/errors.js';
+import { isBooleanFlag, parseBooleanFlag } from '../../tempo/settings/flags.js';
+
+export interface TempoFlags {
+  expandEnv: boolean;
+  flags: SettingFlag[];
+}
+
+export interface SettingsOptions {
+  config?: string[];
+  bucket?: string;
+  tenant?: string[];
+  json?: boolean;
+}
+
+const FLAG = /^--?([a-z][^=\s/]*)(?:=(.*))?$/is;
+/** Tempo's flags with no dot in their names. None concerns Tamp. */
+const UNDOTTED_SWITCHES = ['use-otel-tracer', 'enable-go-runtime-metrics', 'span-profiling'];
+const UNDOTTED_FLAGS = new Set([
+  ...UNDOTTED_SWITCHES,
+  'target',
+  'mem-ballast-size-mbs',
+  'mutex-profile-fraction',
+  'block-profile-threshold',
+  'shutdown-delay',
+  'http-api-prefix',
+  'generatorprefix',
+  'generatorstore',
+  'live-storeprefix',
+  'live-storestore',
+]);
+const SWITCHES = new Set([...UNDOTTED_SWITCHES, 'config.expand-env', 'config.verify']);
+
+/**
+ * Takes Tempo's Go-style flags out of a command line, since commander would read `-config.file` as a run of
+ * one-letter options. `-config.file` becomes `--config`, so that a mix of the two keeps its order.
+ */
+export function splitTempoFlags(commandLine: string[]): { args: string[]; tempoFlags: TempoFlags } {
+  const tempoFlags: TempoFlags = { expandEnv: false, flags: [] };
+  const [rest, args, beforeCommand]: string[][] = [[...commandLine], [], []];
+
+  while (rest.length > 0 && rest[0] !== '--') {
+    const arg = rest.shift()!;
+    const [, name = '', attached] = FLAG.exec(arg) ?? [];
+    if (!name.includes('.') && !UNDOTTED_FLAGS.has(name)) {
+      args.push(arg);
+      continue;
+    }
+    const value = attached ?? takeValue(name, rest);
+    if (name === 'config.file') (args.length > 0 ? args : beforeCommand).push(`--config=${value}`);
+    else if (name === 'config.expand-env') tempoFlags.expandEnv = readSwitch(name, value);
+    else if (name === 'config.verify') refuseVerify(readSwitch(name, value));
+    else if (name.includes('.')) tempoFlags.flags.push({ name, value });
+  }
+  return { args: [...args.toSpliced(1, 0, ...beforeCommand), ...rest], tempoFlags };
+}
+
+function takeValue(name: string, rest: string[]): string {
+  if (SWITCHES.has(name) || isBooleanFlag(name)) return /^(true|false)$/.test(rest[0]) ? rest.shift()! : 'true';
+  if (rest.length > 0 && !rest[0].startsWith('-')) return rest.shift()!;
+  throw new UsageError(`flag -${name} needs a value. Write -${name}=VALUE.`);
+}
+
+function readSwitch(name: string, value: string): boolean {
+  const on = parseBooleanFlag(value);
+  if (on === undefined) throw new UsageError(`flag -${name} takes true or false, not "${value}".`);
+  return on;
+}
+
+/** Whoever gives this flag expects a check and nothing more, so it must not be passed over like the others. */
+function refuseVerify(wanted: boolean): void {
+  if (wanted) throw new UsageError('flag -config.verify: to check the settings, run "tamp config" without it.');
+}
+
+/** Makes an option repeatable. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** The options of every command that reads a bucket. */
+export function addSettingsOptions(command: Command): Command {
+  return command
+    .option('--config <file>', "Tempo's configuration, or a file of tamp: keys; repeatable, later ones win", collect)
+    .option('--bucket <location>', 'a folder, s3://BUCKET/PREFIX, gs://BUCKET/PREFIX or azure://CONTAINER/PREFIX')
+    .option('--tenant <id>', 'only this tenant; repeatable', collect)
+    .option('--json', 'print one JSON value')
+    .addHelpText(
+      'after',
+      "\nTempo's flags work too: -config.file=FILE, -config.expand-env=true, and any key by its\n" +
+        'dotted path, such as -storage.trace.blocklist_poll=1m or -tamp.merge.threads=2.',
+    );
+}
+
+export function settingsRequest(options: SettingsOptions, { expandEnv, flags }: TempoFlags): SettingsRequest {
+  if (options.tenant?.includes('')) throw new UsageError('--tenant is empty. Give the id of a tenant.');
+  if (options.config?.includes('')) throw new UsageError('--config is empty. Give the path of a file.');
+  return { configFiles: options.config ?? [], expandEnv, flags, bucket: options.bucket, tenants: options.tenant ?? [] };
+}

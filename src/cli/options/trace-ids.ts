@@ -1,0 +1,27 @@
+import { readFile } from 'node:fs/promises';
+import { messageOf, UsageError } from '../../support/errors.js';
+
+/** As Tempo stores them: 32 lower-case hex digits. Each text may hold several, separated by commas or white space. */
+export function parseTraceIds(texts: string[], source = '--trace-id'): string[] {
+  const words = texts.flatMap((text) => text.split(/[\s,]+/)).filter(Boolean);
+  return words.map((word) => {
+    const digits = /^(["']?)(?:0x)?([0-9a-f]{1,32})\1$/i.exec(word)?.[2];
+    if (digits) return digits.toLowerCase().padStart(32, '0');
+    throw new UsageError(
+      `${source}: ${JSON.stringify(word.slice(0, 80))} is no trace id, which has 1 to 32 hex digits.`,
+    );
+  });
+}
+
+/** From the command line and from files, in which `#` begins a comment. Each id comes once. */
+export async function gatherTraceIds(given: string[], files: string[]): Promise<string[]> {
+  let ids = parseTraceIds(given);
+  for (const file of files) {
+    const text = await readFile(file, 'utf8').catch((error: unknown) => {
+      throw new UsageError(`Cannot read the trace ids: ${messageOf(error)}`);
+    });
+    ids = ids.concat(parseTraceIds([text.replace(/#.*/g, '')], file));
+  }
+  if (ids.length === 0) throw new UsageError('No trace id was given. Use --trace-id or --trace-id-file.');
+  return [...new Set(ids)];
+}

@@ -1,0 +1,226 @@
+import { createHash } from 'node:crypto';
+import { z } from 'zod';
+import type { ObjectInfo, ObjectStore, StoredObject } from '../../storage/object-store.js';
+import { toUnixNanos } from '../../support/time.js';
+import { type BlockAddress, blockKey, COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
+import type { BlockMeta } from '../../tempo/block/meta.js';
+import {
+  InvalidMetaError,
+  isBlockID,
+  metaFromJson,
+  metaToJson,
+  parseMetaJson,
+  type StoredMeta,
+} from '../../tempo/block/meta-json.js';
+import { decodeJson, encodeJson, getRecord } from '../json.js';
+import type { BucketJob, Share } from '../types.js';
+
+/** In the place of a job's id, in the meta of a block that we built from Kafka. */
+export const BUILD_JOB_PREFIX = 'build-';
+
+const blockID = z.string().refine(isBlockID);
+const blockIDs = z.array(blockID);
+const shard = z.object({ index: z.int().nonnegative(), count: z.int().positive() });
+
+/** One for each output of a job. Left out where the job has one output that took everything. */
+export const sharesSchema = z.array(z.object({ shard: shard.optional(), origin: blockID.optional() })).optional();
+
+export const siblingsSchema = z.object({ outputs: blockIDs, shares: sharesSchema });
+
+/** Under `tampPublished` in the meta of each output. */
+export const publicationSchema = z.object({
+  job: z.string().regex(/^[\w-]+$/),
+  outputs: blockIDs,
+  shares: sharesSchema,
+  /** The size of its row-group index and bloom shards together, which Tempo's meta does not give. */
+  sideBytes: z.number().optional(),
+  /** Of the meta's own times and counts. Retention goes by those, so they must be right before an input goes. */
+  checksum: z.string().optional(),
+  /** For the inputs whose ids can be used again: a digest of each one's meta. */
+  digests: z.record(z.string(), z.string()).optional(),
+});
+
+const publishedSchema = z.object({ tampPublished: publicationSchema });
+
+/** Under `tampRetired` in each marker that we write. */
+export const retirementSchema = z.object({
+  job: z.string(),
+  /** The job's kind, or `withdraw` for a damaged block whose sources came back in its place. */
+  reason: z.string(),
+  successors: blockIDs,
+  shares: sharesSchema,
+  /** How many blocks the successors were made from. */
+  inputs: z.number().optional(),
+  /** Set if the successors hold only what came from these blocks, and so not all of this one. */
+  onlyFrom: blockIDs.optional(),
+  redaction: z.string().optional(),
+  /** For a block that had lost its meta, and with it `tampPublished`: the outputs of the job that made it. */
+  siblings: siblingsSchema.optional(),
+});
+
+export type Publication = z.infer<typeof publicationSchema>;
+export type Retirement = z.infer<typeof retirementSchema>;
+
+/** What a block's `meta.json` or `meta.compacted.json` says. */
+export interface BlockRecord {
+  meta: StoredMeta;
+  /** Of the file that it was read from. */
+  fingerprint: string;
+  /** Absent unless one of our jobs made the block. */
+  publication?: Publication;
+  /** Present if that file was the marker. */
+  marker?: { version: string; writtenAt: number };
+  /** Absent from Tempo's markers. */
+  retirement?: Retirement;
+}
+
+/** Tells one write of a file from another. Whole seconds, as S3 gives no more in reply to a GET. */
+export function fingerprintOf({ version, modifiedAt }: Pick<ObjectInfo, 'version' | 'modifiedAt'>): string {
+  return `${version}@${Math.floor(modifiedAt / 1000)}`;
+}
+
+/** Changes when any of the metas is written again, as it is when a block is put back from a backup. */
+export function editionOf(fingerprints: string[]): string {
+  return shortHashOf(fingerprints.toSorted());
+}
+
+/** Throws `InvalidMetaError`. */
+export function parseBlockRecord(block: BlockAddress, file: string, object: StoredObject): BlockRecord {
+  const json = parseMetaJson(object.bytes);
+  const meta = metaFromJson(json);
+  // Readers build paths from these two, and so do our jobs.
+  if (meta.blockID !== block.blockID || meta.tenantID !== block.tenantID) {
+    throw new InvalidMetaError(`it describes another block, ${meta.tenantID}/${meta.blockID}`);
+  }
+  const record = {
+    meta,
+    fingerprint: fingerprintOf(object),
+    publication: stamp(publicationSchema, json.tampPublished),
+  };
+  if (file === META_FILE) return record;
+  const marker = { version: object.version, writtenAt: object.modifiedAt };
+  return { ...record, marker, retirement: stamp(retirementSchema, json.tampRetired) };
+}
+
+function stamp<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
+  if (json === undefined) return undefined;
+  const parsed = schema.safeParse(json);
+  if (!parsed.success) throw new InvalidMetaError('the keys that Tamp added to it are damaged');
+  return parsed.data;
+}
+
+/** Undefined if the block has no such meta, or one that does not parse. */
+export async function readRecord(
+  store: ObjectStore,
+  block: BlockAddress,
+  file: string,
+): Promise<BlockRecord | undefined> {
+  const object = await getRecord(store, blockKey(block, file));
+  try {
+    return object && parseBlockRecord(block, file, object);
+  } catch (error) {
+    if (error instanceof InvalidMetaError) return undefined;
+    throw error;
+  }
+}
+
+export function readMarker(store: ObjectStore, block: BlockAddress): Promise<BlockRecord | undefined> {
+  return readRecord(store, block, COMPACTED_META_FILE);
+}
+
+/** The meta is read first, since the marker is written before the meta is deleted. The marker wins. */
+export async function readLatestRecord(store: ObjectStore, block: BlockAddress): Promise<BlockRecord | undefined> {
+  const live = await readRecord(store, block, META_FILE);
+  return (await readMarker(store, block)) ?? live;
+}
+
+export function isPublishedByUs(metaBytes: Uint8Array): boolean {
+  return decodeJson(publishedSchema, metaBytes) !== undefined;
+}
+
+export function isBuiltByUs({ publication }: BlockRecord): boolean {
+  return publication?.job.startsWith(BUILD_JOB_PREFIX) ?? false;
+}
+
+/** The one block that this one is a copy of, if it came back in place of a damaged one. */
+export function originOf({ meta, publication }: BlockRecord): string | undefined {
+  return publication?.shares?.[publication.outputs.indexOf(meta.blockID)]?.origin;
+}
+
+/** A block-builder's ids, which are version 5 UUIDs, follow from offsets. A topic that was made anew repeats them. */
+export function isReusableID(id: string): boolean {
+  return id[14] === '5';
+}
+
+/** Tells a block from another under the same id. */
+export function digestOf({ size, totalObjects, startTime, endTime }: BlockMeta): string {
+  return shortHashOf([size, totalObjects, startTime, endTime]);
+}
+
+/** It does not depend on how the times are spelled. */
+export function checksumOf({ totalObjects, bloomShards, startTime, endTime }: BlockMeta): string {
+  return shortHashOf([totalObjects, bloomShards, toUnixNanos(startTime), toUnixNanos(endTime)]);
+}
+
+function shortHashOf(values: unknown[]): string {
+  return createHash('sha256').update(values.join()).digest('hex').slice(0, 12);
+}
+
+/** Outputs that hold only a part of their input do not replace it, or they would hide a whole copy that is put back. */
+export function publishedMetaOf(job: BucketJob, output: BlockMeta): BlockMeta {
+  return { ...output, replaces: job.revived?.isPartial ? undefined : job.inputs };
+}
+
+export function encodePublishedMeta(
+  job: BucketJob,
+  output: BlockMeta,
+  found: Pick<Publication, 'sideBytes' | 'digests'> = {},
+): Uint8Array {
+  const [outputs, shares, checksum] = [outputIDsOf(job), sharesOf(job), checksumOf(output)];
+  const tampPublished = { version: 1, job: job.id, outputs, shares, ...found, checksum };
+  return encodeJson({ ...metaToJson(publishedMetaOf(job, output)), tampPublished });
+}
+
+/** Keeps every key of the meta, known to us or not. A meta that has turned to garbage is kept as it is. */
+export function encodeMarker(job: BucketJob, metaBytes: Uint8Array): Uint8Array {
+  const tampRetired = { version: 1, ...retirementOf(job) };
+  try {
+    return encodeJson({ ...parseMetaJson(metaBytes), tampRetired });
+  } catch (error) {
+    if (error instanceof InvalidMetaError) return metaBytes;
+    throw error;
+  }
+}
+
+function retirementOf(job: BucketJob): Retirement {
+  const { id, kind, supersededBy, successors, revived, redaction } = job;
+  if (supersededBy) {
+    const { outputs = [supersededBy], shares, inputs } = successors ?? {};
+    return { job: id, reason: kind, successors: outputs, shares, inputs };
+  }
+  return {
+    job: id,
+    reason: isWithdrawal(job) ? 'withdraw' : kind,
+    successors: outputIDsOf(job),
+    shares: sharesOf(job),
+    inputs: job.outputs.length > 0 ? job.inputs.length : undefined,
+    onlyFrom: revived?.isPartial ? revived.sources : undefined,
+    redaction,
+    siblings: revived?.siblings,
+  };
+}
+
+/** Whether the job replaces a damaged block with copies of others. */
+export function isWithdrawal({ revived, inputs }: BucketJob): boolean {
+  return revived !== undefined && revived.sources[0] !== inputs[0];
+}
+
+function outputIDsOf({ outputs }: BucketJob): string[] {
+  return outputs.map(({ blockID }) => blockID);
+}
+
+function sharesOf(job: BucketJob): Share[] | undefined {
+  const origins = isWithdrawal(job) ? job.revived!.origins : [];
+  const shares = job.outputs.map(({ shard }, position) => ({ shard, origin: origins[position] }));
+  return shares.some(({ shard, origin }) => shard ?? origin) ? shares : undefined;
+}

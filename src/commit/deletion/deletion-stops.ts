@@ -1,0 +1,17 @@
+import { includesTenant, tenantPolicy } from '../../config/settings.js';
+import type { Bucket } from '../bucket.js';
+import { whyNotDestroy } from '../control/cycle-settings.js';
+import { listSwitches, pausedFor } from '../control/pauses.js';
+
+/** Every delete and sweep asks here first. Undefined means that it may go ahead. */
+export async function whyNothingIsDeleted(bucket: Bucket, tenant: string): Promise<string | undefined> {
+  if (await whyNotDestroy(bucket)) return "this process's settings differ from the cycle's";
+  return whyRetentionIsOff(bucket, tenant);
+}
+
+/** Then nothing expires either. */
+export async function whyRetentionIsOff({ store, settings }: Bucket, tenant: string): Promise<string | undefined> {
+  if (!includesTenant(settings, tenant)) return 'the settings leave this tenant out';
+  if (tenantPolicy(settings, tenant).disabled.value) return 'compaction_disabled is set';
+  return pausedFor(await listSwitches(store), tenant).retention;
+}

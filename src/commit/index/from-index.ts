@@ -1,0 +1,46 @@
+import { messageOf } from '../../support/errors.js';
+import { toUnixMillis } from '../../support/time.js';
+import type { Bucket } from '../bucket.js';
+import { pollTenant } from '../poll/read-blocklist.js';
+import type { Blocklist } from '../types.js';
+import { readIndex } from './read-index.js';
+import type { TenantIndex } from './tenant-index.js';
+
+/**
+ * The blocklist as Tempo's readers would have it. An index knows nothing of flags or unfinished jobs. Unlike
+ * Tempo, we write no index when we fall back to a listing.
+ */
+export async function readBlocklistFromIndex(bucket: Bucket, tenant: string): Promise<Blocklist> {
+  try {
+    return blocklistOf(tenant, await readUsableIndex(bucket, tenant));
+  } catch (error) {
+    if (bucket.settings.poll.fallback) return pollTenant(bucket, tenant);
+    const reason = messageOf(error);
+    throw new Error(`the index of ${tenant} is unusable (${reason}), and blocklist_poll_fallback is false`, {
+      cause: error,
+    });
+  }
+}
+
+async function readUsableIndex({ store, clock, settings }: Bucket, tenant: string): Promise<TenantIndex> {
+  const index = await readIndex(store, tenant);
+  if (!index) throw new Error('it does not exist');
+  const { staleTenantIndexMs } = settings.poll;
+  if (staleTenantIndexMs > 0 && clock() - toUnixMillis(index.createdAt) > staleTenantIndexMs) {
+    throw new Error(`it dates from ${index.createdAt}, which is older than blocklist_poll_stale_tenant_index allows`);
+  }
+  return index;
+}
+
+function blocklistOf(tenant: string, index: TenantIndex): Blocklist {
+  const retired = index.compacted.map(({ meta, compactedTime }) => ({
+    blockID: meta.blockID,
+    retiredAt: toUnixMillis(compactedTime),
+    meta,
+  }));
+  // Tempo has a block in both lists while it has both meta files.
+  const retiredIDs = new Set(retired.map(({ blockID }) => blockID));
+  const live = index.live.map(({ meta }) => meta).filter(({ blockID }) => !retiredIDs.has(blockID));
+  const listedAt = toUnixMillis(index.createdAt);
+  return { tenant, listedAt, live, retired, noCompact: new Set(), busy: new Set(), problems: [] };
+}

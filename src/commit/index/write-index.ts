@@ -1,0 +1,141 @@
+import { fromUnixMillis } from '../../support/time.js';
+import { isKnownFormat } from '../../tempo/block/meta.js';
+import { encodeJsonIndex } from '../../tempo/blocklist/index-json.js';
+import { encodeProtoIndex } from '../../tempo/blocklist/index-proto.js';
+import type { BlockRecord } from '../blocks/block-record.js';
+import { flawOf } from '../blocks/condition.js';
+import type { Bucket } from '../bucket.js';
+import { encodeJson } from '../json.js';
+import { GRACE_FILE, INDEX_FILES, JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../layout.js';
+import type { TenantPoll } from '../poll/read-blocklist.js';
+import { type GracePeriods, type GraceRecord, readGrace, unbrokenPeriods } from './grace-record.js';
+import type { CompactedEntry, TenantIndex } from './tenant-index.js';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** The listing is too old to be written down: its live blocks might be deleted while readers still hold it. */
+export class LateIndexError extends Error {
+  override readonly name = 'LateIndexError';
+  constructor(tenant: string, allowedMs: number) {
+    super(
+      `the poll of ${tenant} took more than ${allowedMs / 1000} s, which is half of compacted_block_retention, ` +
+        'so its index was not written',
+    );
+  }
+}
+
+/** Writes both index files, or removes them for an empty tenant, and starts the grace of newly retired blocks. */
+export async function writeIndex(bucket: Bucket, poll: TenantPoll): Promise<void> {
+  if (poll.records.size === 0) return removeIndex(bucket, poll);
+  const { store } = bucket;
+  const running = await runningPeriods(bucket, poll);
+
+  const index = indexOf(poll);
+  const [proto, json] = await Promise.all([encodeProtoIndex(index), encodeJsonIndex(index)]);
+  const indexes = {
+    [PROTO_INDEX_FILE]: await putInTime(bucket, poll, PROTO_INDEX_FILE, proto),
+    [JSON_INDEX_FILE]: await putInTime(bucket, poll, JSON_INDEX_FILE, json),
+  };
+
+  if (poll.retired.length > 0) {
+    await saveGrace(bucket, poll, { version: 1, indexes, blocks: await periodsAfterWrite(bucket, poll, running) });
+  } else if (poll.listing.versions.has(GRACE_FILE)) {
+    await store.delete([tenantKey(poll.tenant, GRACE_FILE)]);
+  }
+}
+
+/** Runs a write that rests on this poll's listing, unless or until the time for that is up. */
+async function inTime<T>(
+  { clock, settings }: Bucket,
+  poll: TenantPoll,
+  write: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const allowedMs = settings.retention.graceMs / 2;
+  const leftMs = poll.listedAt + allowedMs - clock();
+  if (leftMs <= 0) throw new LateIndexError(poll.tenant, allowedMs);
+  const deadline = new AbortController();
+  const giveUp = (): void => deadline.abort(new LateIndexError(poll.tenant, allowedMs));
+  const timer = setTimeout(giveUp, Math.min(leftMs, LONGEST_TIMER_MS));
+  try {
+    return await write(deadline.signal);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function putInTime(bucket: Bucket, poll: TenantPoll, file: string, bytes: Uint8Array): Promise<string> {
+  return inTime(bucket, poll, (signal) => bucket.store.put(tenantKey(poll.tenant, file), bytes, signal));
+}
+
+async function removeIndex(bucket: Bucket, poll: TenantPoll): Promise<void> {
+  const files = [GRACE_FILE, ...INDEX_FILES].filter((file) => poll.listing.versions.has(file));
+  // Behind a link there may be blocks that the index names.
+  if (files.length === 0 || poll.linked.size > 0) return;
+  await inTime(bucket, poll, () => bucket.store.delete(files.map((file) => tenantKey(poll.tenant, file))));
+}
+
+function indexOf(poll: TenantPoll): TenantIndex {
+  const recordOf = (blockID: string): BlockRecord => poll.records.get(blockID)!;
+  const compacted = (record: BlockRecord, at: number): CompactedEntry => ({
+    meta: record.meta,
+    record,
+    compactedTime: fromUnixMillis(mustNotBeOpened(poll, record) ? 0 : at),
+  });
+  return {
+    createdAt: fromUnixMillis(poll.listedAt),
+    live: poll.live.map((meta) => ({ meta, record: recordOf(meta.blockID) })),
+    compacted: [
+      ...poll.hidden.map((record) => compacted(record, poll.listedAt)),
+      ...poll.retired.map(({ blockID, retiredAt }) => compacted(recordOf(blockID), retiredAt)),
+    ],
+  };
+}
+
+/**
+ * Readers open recently compacted blocks, so these are given an old date: one that is damaged, one that a zombie marked
+ * after it was deleted, and one that was put back with a redacted trace.
+ */
+function mustNotBeOpened({ listing, barred }: TenantPoll, record: BlockRecord): boolean {
+  const { meta, marker, retirement } = record;
+  const wasPutBack = !marker || retirement?.reason === 'supersede' || retirement?.reason === 'put-back';
+  if (wasPutBack && barred.has(meta.blockID)) return true;
+  const files = listing.blocks.get(meta.blockID);
+  if (!isKnownFormat(meta.format)) return false;
+  return (!marker || retirement !== undefined) && (!files || flawOf(record, files) !== undefined);
+}
+
+async function runningPeriods(bucket: Bucket, poll: TenantPoll): Promise<GracePeriods> {
+  const { store, memory } = bucket;
+  const { tenant, listing } = poll;
+  if (!listing.versions.has(GRACE_FILE)) return {};
+  const cached = memory.get(tenant)?.grace;
+  const isCurrent = cached?.version === listing.versions.get(GRACE_FILE);
+  const record = isCurrent ? cached?.record : (await readGrace(store, tenant))?.record;
+  if (!record) return {};
+
+  const blocks = await unbrokenPeriods(store, tenant, record, listing.versions);
+  // Our index is about to overwrite the evidence that a period was broken, so that is recorded first.
+  if (Object.keys(blocks).length < Object.keys(record.blocks).length) {
+    await saveGrace(bucket, poll, { ...record, blocks });
+  }
+  return blocks;
+}
+
+async function periodsAfterWrite({ store }: Bucket, poll: TenantPoll, running: GracePeriods): Promise<GracePeriods> {
+  const markers = poll.retired.map(({ blockID }) => ({ blockID, marker: poll.records.get(blockID)!.marker!.version }));
+  const anyNew = markers.some(({ blockID, marker }) => running[blockID]?.marker !== marker);
+  const written = anyNew ? await store.head(tenantKey(poll.tenant, JSON_INDEX_FILE)) : undefined;
+
+  const periods: GracePeriods = {};
+  for (const { blockID, marker } of markers) {
+    if (running[blockID]?.marker === marker) periods[blockID] = running[blockID];
+    else if (written) periods[blockID] = { marker, since: written.modifiedAt };
+  }
+  return periods;
+}
+
+async function saveGrace(bucket: Bucket, poll: TenantPoll, record: GraceRecord): Promise<void> {
+  const version = await putInTime(bucket, poll, GRACE_FILE, encodeJson(record));
+  const memory = bucket.memory.get(poll.tenant);
+  if (memory) memory.grace = { version, record };
+}

@@ -1,0 +1,99 @@
+import { randomUUID } from 'node:crypto';
+import type { ObjectInfo } from '../../storage/object-store.js';
+import { type BlockAddress, blockKey, META_FILE } from '../../tempo/block/keys.js';
+import { readMarker } from '../blocks/block-record.js';
+import type { Bucket } from '../bucket.js';
+import { jobRecordKey } from '../layout.js';
+import type { Stray } from '../lineage/review-lineage.js';
+import { listTenant } from '../poll/listing.js';
+import type { TenantPoll } from '../poll/read-blocklist.js';
+import { runRepairs } from '../poll/repairs.js';
+import { isCopyOfTenant } from '../poll/tenant-evidence.js';
+import { type BucketJob, ORPHAN_GRACE_MS, type Problem } from '../types.js';
+import { decideJob, finishIfBegun } from './decide.js';
+import { discardJob } from './discard.js';
+import { finishJob, retireInputs } from './finish.js';
+import {
+  ABANDONED_AFTER_MS,
+  isAbort,
+  type ListedJob,
+  listJobs,
+  readIntent,
+  readJob,
+  readJobIfSound,
+} from './job-records.js';
+
+/** Finishes each committed job and discards each abandoned one, from the bucket's records alone. */
+export async function recoverJobs(bucket: Bucket, tenant: string): Promise<Problem[]> {
+  const { store, memory } = bucket;
+  const jobs = await listJobs(store, tenant);
+  const mayBeCopied = jobs.length > 0 && !memory.get(tenant)?.blocks.size;
+  if (mayBeCopied && (await isCopyOfTenant(store, tenant, await listTenant(store, tenant)))) return [];
+  return runRepairs(jobs.map((job) => ({ key: jobRecordKey(job, 'intent'), run: () => recoverJob(bucket, job) })));
+}
+
+async function recoverJob(bucket: Bucket, listed: ListedJob): Promise<void> {
+  if (!listed.intent) return listed.decision && clearLoneDecision(bucket, listed, listed.decision);
+
+  const state = await readJobIfSound(bucket.store, listed);
+  if (!state) return recoverDamagedJob(bucket, listed);
+  const { status, intent } = state;
+  if (!intent) return;
+  if (status === 'open' && bucket.clock() - listed.intent.modifiedAt < ABANDONED_AFTER_MS) return;
+  if (status === 'committed') return finishJob(bucket.store, intent.job);
+  if ((await discardJob(bucket, intent.job)) === 'commit') await retireInputs(bucket, intent.job);
+}
+
+/** A job whose decision is damaged is finished if it has begun to take effect. Otherwise this throws. */
+async function recoverDamagedJob({ store }: Bucket, listed: ListedJob): Promise<void> {
+  const intent = await readIntent(store, listed);
+  if (!intent || !(await finishIfBegun(store, intent.job))) await readJob(store, listed);
+}
+
+async function clearLoneDecision({ store, clock }: Bucket, job: ListedJob, decision: ObjectInfo): Promise<void> {
+  if (isAbort(decision) && clock() - decision.modifiedAt < ORPHAN_GRACE_MS) return;
+  // The listing may have missed an intent that was written while it ran.
+  const { status, intent } = await readJob(store, job);
+  if (status === 'closed' && !intent) await store.delete([decision.key]);
+}
+
+/** Completes the half-done changes to single blocks that a poll has found, and retires the blocks that it hides. */
+export async function recoverBlocks(bucket: Bucket, poll: TenantPoll): Promise<Problem[]> {
+  const { store } = bucket;
+  const addressOf = (blockID: string): BlockAddress => ({ tenantID: poll.tenant, blockID });
+  const metaKeyOf = (blockID: string): string => blockKey(addressOf(blockID), META_FILE);
+  const removeMeta = async (blockID: string): Promise<void> => {
+    if (await readMarker(store, addressOf(blockID))) await store.delete([metaKeyOf(blockID)]);
+  };
+  const halfRetired = poll.halfRetired.filter((id) => !isMetaPutBack(poll, id));
+  return runRepairs([
+    ...halfRetired.map((id) => ({ key: metaKeyOf(id), run: () => removeMeta(id) })),
+    ...poll.strays.map((stray) => ({ key: metaKeyOf(stray.block.meta.blockID), run: () => retire(bucket, stray) })),
+  ]);
+}
+
+/** Then its `meta.json` is no leftover of its retirement. That of a redacted block must not stay for any reason. */
+export function isMetaPutBack({ listing, barred }: TenantPoll, blockID: string): boolean {
+  const { meta, marker } = listing.blocks.get(blockID)!;
+  return meta!.modifiedAt > marker!.modifiedAt && !barred.has(blockID);
+}
+
+/** Left live, it would be served again when its replacement goes. Retiring destroys nothing: the delete looks again. */
+async function retire(bucket: Bucket, { block, by }: Stray): Promise<void> {
+  const { tenantID: tenant, blockID } = block.meta;
+  const job: BucketJob = {
+    id: randomUUID(),
+    tenant,
+    kind: by ? 'supersede' : 'put-back',
+    inputs: [blockID],
+    outputs: [],
+    supersededBy: by?.meta.blockID,
+    successors: by?.publication && {
+      outputs: by.publication.outputs,
+      shares: by.publication.shares,
+      inputs: by.meta.replaces!.length,
+    },
+  };
+  if ((await decideJob(bucket, job)) === 'commit') await retireInputs(bucket, job);
+  else await discardJob(bucket, job);
+}

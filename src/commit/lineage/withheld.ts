@@ -1,0 +1,80 @@
+// Which retired blocks must stay although their grace period is over, given what retention wants. It does no I/O.
+
+import { blockFolder } from '../../tempo/block/keys.js';
+import type { BlockMeta } from '../../tempo/block/meta.js';
+import { describeDamage } from '../blocks/condition.js';
+import type { TenantPoll } from '../poll/read-blocklist.js';
+import type { Problem } from '../types.js';
+import { ancestorsOf, endOf, type Gap, hasFinalMarker, restsOn } from './lineage.js';
+import { canFill, isWithdrawal, type Revival } from './revivals.js';
+
+/** Whether retention no longer wants the block's data. */
+export type IsDue = (meta: BlockMeta) => boolean;
+
+/** For the gaps of one retired block. */
+export function mustKeep(gaps: Gap[] | undefined, isDue: IsDue): boolean {
+  if (!gaps?.length) return false;
+  const record = gaps[0][0].block.record!;
+  // An expired block with a successor has been restored, so the operator wants its data for as long as that is kept.
+  const isStillKept = ([, { keepUntil }]: Gap): boolean => !keepUntil || !isDue({ ...record.meta, keepUntil });
+  return !isDue(record.meta) || (hasFinalMarker(record) && gaps.filter(canFill).some(isStillKept));
+}
+
+export function wantedRevivals({ revivals, gaps }: TenantPoll, isDue: IsDue): Revival[] {
+  return revivals.filter(({ sources }) => sources.some(({ block }) => mustKeep(gaps.get(block.blockID), isDue)));
+}
+
+/** Those of the blocks, whose grace period is over, that a delete would take. It looks again for itself. */
+export function withoutWithheld(
+  { gaps, records, unreadable }: TenantPoll,
+  blockIDs: ReadonlySet<string>,
+  isDue: IsDue,
+): Set<string> {
+  const verdicts = new Map<string, boolean>();
+  const mayGo = (id: string): boolean => {
+    const record = records.get(id);
+    if (!record || !blockIDs.has(id) || verdicts.has(id)) return verdicts.get(id) ?? false;
+    verdicts.set(id, false);
+    const comesFirst = ancestorsOf(record).filter((ancestor) =>
+      records.has(ancestor) ? restsOn(records.get(ancestor)!, record) : unreadable.has(ancestor),
+    );
+    verdicts.set(id, !mustKeep(gaps.get(id), isDue) && (isDue(record.meta) || comesFirst.every(mayGo)));
+    return verdicts.get(id)!;
+  };
+  return new Set([...blockIDs].filter(mayGo));
+}
+
+/** The outputs whose sources are about to come back in their place. */
+export function findDamagedOutputs(poll: TenantPoll, isDue: IsDue): Problem[] {
+  return wantedRevivals(poll, isDue)
+    .filter(isWithdrawal)
+    .map(({ target }) => ({
+      kind: 'damaged-output',
+      key: blockFolder({ tenantID: poll.tenant, blockID: target.blockID }),
+      blockID: target.blockID,
+      message: `${describeDamage(target)}, so the blocks that it was made from are not deleted, and come back`,
+    }));
+}
+
+/** The retired blocks that hold the last copy of data that is not due, and that no job can bring back. */
+export function findWithheld(poll: TenantPoll, isDue: IsDue): Problem[] {
+  const comingBack = new Set(poll.revivals.flatMap(({ sources }) => sources.map(({ block }) => block.blockID)));
+  const replaced = new Set(poll.revivals.map(({ target }) => target.blockID));
+  const isSeenTo = (id: string, gaps: Gap[]): boolean =>
+    comingBack.has(id) || gaps.every((gap) => replaced.has(endOf(gap).blockID));
+  const withheld = [...poll.gaps].filter(([id, gaps]) => mustKeep(gaps, isDue) && !isSeenTo(id, gaps));
+  return withheld.map(([blockID, [gap]]) => ({
+    kind: 'withheld',
+    key: blockFolder({ tenantID: poll.tenant, blockID }),
+    blockID,
+    message: `it is retired, and is kept until it is due, because ${whyKept(gap)}`,
+  }));
+}
+
+function whyKept(gap: Gap): string {
+  const end = endOf(gap);
+  if (gap.length > 1) return `its successor ${end.blockID} is not whole: ${describeDamage(end)}`;
+  if (end.record!.retirement?.onlyFrom)
+    return 'it was damaged, and not all that it was made from was left to come back';
+  return `no other block has its data, and it cannot come back: ${end.flaw ?? `its format is ${end.record!.meta.format}`}`;
+}

@@ -1,0 +1,79 @@
+import { distance } from 'fastest-levenshtein';
+import { nameOf, parentOf, type Schema } from '../keys/schema.js';
+import type { YamlEntry, YamlNode } from './yaml-tree.js';
+
+/** Overlooking one of these deletes data early, so they are searched for even inside sections that are skipped. */
+const GUARDED_NAMES = new Set(['block_retention', 'compacted_block_retention', 'compaction_disabled']);
+
+/** Sections of the size and age rules. Whoever writes such a name elsewhere means Tempo's `block_retention`. */
+const RETENTION_SECTIONS = new Set(['retention', 'block_retention']);
+
+/** One value under the name of such a section is Tempo's key, in the wrong place. */
+export function isMisplacedKey({ name, value }: YamlEntry): boolean {
+  return name === 'block_retention' && value.kind !== 'map';
+}
+
+/** The fix, if `name` in `section` is one of the schema's keys, misspelt or out of place. */
+export function fixFor(schema: Schema, section: string, name: string): string | undefined {
+  const sections = [...schema.sections].filter((path) => !RETENTION_SECTIONS.has(nameOf(path)));
+  const known = [...schema.keys.keys(), ...sections];
+  const sibling = closestName(
+    name,
+    known.filter((path) => parentOf(path) === section),
+  );
+  if (sibling) return `Did you mean ${nameOf(sibling)}?`;
+
+  const elsewhere =
+    nearestTo(
+      section,
+      known.filter((path) => nameOf(path) === name),
+    ) ?? guardedLookalike(schema, section, name);
+  if (!elsewhere) return undefined;
+  const place = parentOf(elsewhere) === '' ? 'at the top level' : `under ${parentOf(elsewhere)}`;
+  return nameOf(elsewhere) === name ? `Move it: it belongs ${place}.` : `Did you mean ${nameOf(elsewhere)}, ${place}?`;
+}
+
+/** The first key inside a skipped section that must not be overlooked. */
+export function findGuardedKey(node: YamlNode, seen = new Set<YamlNode>()): YamlEntry | undefined {
+  if (seen.has(node) || node.kind === 'scalar' || node.kind === 'null') return undefined;
+  seen.add(node);
+  const guarded = node.kind === 'map' ? node.entries.find(({ name }) => GUARDED_NAMES.has(name)) : undefined;
+  if (guarded) return guarded;
+  for (const inner of node.kind === 'map' ? node.entries.map(({ value }) => value) : node.items) {
+    const found = findGuardedKey(inner, seen);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+function guardedLookalike(schema: Schema, section: string, name: string): string | undefined {
+  const guarded = [...schema.keys.keys()].filter((path) => GUARDED_NAMES.has(nameOf(path)));
+  const meant = nameOf(closestName(name, guarded) ?? (/retention/i.test(name) ? 'block_retention' : ''));
+  return nearestTo(
+    section,
+    guarded.filter((path) => nameOf(path) === meant),
+  );
+}
+
+/** Case and separators aside, a slip of up to two letters, or of one in a short name. */
+function closestName(name: string, paths: string[]): string | undefined {
+  const written = letters(name);
+  const slipsTo = (path: string): number => {
+    const meant = letters(nameOf(path));
+    const sameLetters = [...meant].sort().join('') === [...written].sort().join('');
+    return Math.min(distance(written, meant), sameLetters ? 1 : Infinity);
+  };
+  const allowed = written.length < 6 ? 1 : 2;
+  return paths.filter((path) => slipsTo(path) <= allowed).sort((a, b) => slipsTo(a) - slipsTo(b))[0];
+}
+
+function letters(name: string): string {
+  return name.toLowerCase().replace(/[^a-z\d]/g, '');
+}
+
+/** The path that shares most of its start with `section`. */
+function nearestTo(section: string, paths: string[]): string | undefined {
+  const steps = section.split('.');
+  const shared = (path: string): number => path.split('.').findIndex((step, depth) => step !== steps[depth]);
+  return paths.toSorted((a, b) => shared(b) - shared(a))[0];
+}

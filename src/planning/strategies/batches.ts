@@ -1,0 +1,93 @@
+import { createHash } from 'node:crypto';
+import { type BlockMeta, layoutOf, shardNameOf } from '../../tempo/block/meta.js';
+import type { Candidate, JobLimits } from './strategy.js';
+
+/** Keeps packing linear. A block that fits none of the latest few batches starts another. */
+const OPEN_BATCHES = 8;
+
+export type BatchLimits = Pick<JobLimits, 'maxInputBlocks' | 'maxObjects' | 'maxBlockBytes' | 'maxSpanMs'>;
+
+/** Equal for two blocks exactly when they may be merged: Tempo's three rules, and the shard. */
+export function familyOf(meta: BlockMeta): string {
+  return kindOf(meta) + shardNameOf(meta);
+}
+
+/** The family, whatever the shard. */
+export function kindOf(meta: BlockMeta): string {
+  return `${meta.format}/${meta.replicationFactor}/${columnsKeyOf(meta)}/`;
+}
+
+/** Metas share their lists of columns, so each is spelt out once, and as a short digest. */
+const columnKeys = new WeakMap<BlockMeta['dedicatedColumns'], string>();
+
+function columnsKeyOf(meta: BlockMeta): string {
+  if (meta.dedicatedColumns.length === 0) return '';
+  let key = columnKeys.get(meta.dedicatedColumns);
+  if (!key) {
+    key = createHash('sha256')
+      .update(layoutOf({ ...meta, format: '' }))
+      .digest('base64');
+    columnKeys.set(meta.dedicatedColumns, key);
+  }
+  return key;
+}
+
+/** The inputs of one job, as they are gathered. */
+export class Batch<Block extends Candidate = Candidate> {
+  readonly blocks: Block[] = [];
+  private objects = 0;
+  private bytes = 0;
+  private startsAt = Infinity;
+  private endsAt = -Infinity;
+  private widestMs = 0;
+
+  constructor(private readonly limits: BatchLimits) {}
+
+  hasRoomFor({ meta, startsAt, endsAt }: Block): boolean {
+    const { maxInputBlocks, maxObjects, maxBlockBytes, maxSpanMs } = this.limits;
+    const spanMs = Math.max(this.endsAt, endsAt) - Math.min(this.startsAt, startsAt);
+    return (
+      this.blocks.length < maxInputBlocks &&
+      this.objects + meta.totalObjects <= maxObjects &&
+      this.bytes + meta.size <= maxBlockBytes &&
+      spanMs <= Math.max(maxSpanMs, this.widestMs, endsAt - startsAt)
+    );
+  }
+
+  add(block: Block): void {
+    this.blocks.push(block);
+    this.objects += block.meta.totalObjects;
+    this.bytes += block.meta.size;
+    this.startsAt = Math.min(this.startsAt, block.startsAt);
+    this.endsAt = Math.max(this.endsAt, block.endsAt);
+    this.widestMs = Math.max(this.widestMs, block.endsAt - block.startsAt);
+  }
+}
+
+/** Each block joins the earliest batch that has room, so that a large one does not part its small neighbours. */
+export function packBatches<Block extends Candidate>(blocks: readonly Block[], limits: BatchLimits): Block[][] {
+  const batches: Block[][] = [];
+  const open: Batch<Block>[] = [];
+  for (const block of blocks) {
+    let batch = open.find((each) => each.hasRoomFor(block));
+    if (!batch) {
+      batch = new Batch<Block>(limits);
+      batches.push(batch.blocks);
+      // One that is over a limit by itself must not push out a batch that can still grow.
+      if (batch.hasRoomFor(block) && open.push(batch) > OPEN_BATCHES) open.shift();
+    }
+    batch.add(block);
+  }
+  return batches;
+}
+
+export function groupBy<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}

@@ -1,0 +1,50 @@
+import type { SelectionSettings, TenantPolicy } from '../../config/settings.js';
+import { type BlockMeta, shardNameOf } from '../../tempo/block/meta.js';
+
+/** A live block with a sound time range and a known format, which is neither final nor about to expire. */
+export interface Candidate {
+  meta: BlockMeta;
+  startsAt: number;
+  endsAt: number;
+}
+
+export interface JobLimits extends SelectionSettings {
+  /** The longest time that an output may cover, unless one input already covers all of it. */
+  maxSpanMs: number;
+}
+
+export interface SelectionContext {
+  limits: JobLimits;
+  policy: TenantPolicy;
+  /** The tenant's `compaction_window`, in whole seconds as Tempo takes it. */
+  windowMs: number;
+  /** The inputs of running jobs, whose outputs are on their way. */
+  merging: readonly Candidate[];
+  arrivalOf(block: Candidate): number;
+  /** Past `max_block_age`: its job waits for no further blocks. */
+  isOverAge(block: Candidate): boolean;
+  now: number;
+}
+
+export interface Selection {
+  inputs: Candidate[];
+  /** Set for a split. */
+  shards?: number;
+  /** Jobs of a lower tier go first even when they have failed before. */
+  tier?: number;
+  /** One sentence, for people. A function, since most jobs of a large backlog are only counted. */
+  explain(): string;
+}
+
+/**
+ * Chooses one tenant's merges among the candidates that no job holds, most urgent first. A candidate is in at
+ * most one of them, and the inputs of each are of one family (see `familyOf`).
+ */
+export type Strategy = (candidates: readonly Candidate[], context: SelectionContext) => Selection[];
+
+/** Such as "4 vParquet4 blocks of shard 1 of 2". */
+export function describeBlocks(blocks: readonly Candidate[]): string {
+  const { meta } = blocks[0];
+  const shard = meta.shard ? ` of ${shardNameOf(meta)}` : '';
+  return `${blocks.length} ${meta.format} ${blocks.length === 1 ? 'block' : 'blocks'}${shard}`;
+}

@@ -1,0 +1,92 @@
+import {
+  DefaultAzureCredential,
+  ManagedIdentityCredential,
+  type TokenCredential,
+  WorkloadIdentityCredential,
+} from '@azure/identity';
+import {
+  BlobServiceClient,
+  type BlockBlobClient,
+  type ContainerClient,
+  StorageSharedKeyCredential,
+} from '@azure/storage-blob';
+import type { AzureSettings } from '../../config/settings.js';
+import { messageOf, UsageError } from '../../support/errors.js';
+import { readReplyText } from '../remote/reply-body.js';
+import type { Failure } from '../remote/request-error.js';
+import { DEFAULT_RETRY, Requests } from '../remote/requests.js';
+
+const CREDENTIAL_ERRORS = ['CredentialUnavailableError', 'AggregateAuthenticationError', 'AuthenticationError'];
+const EVERY_STATUS = new Set([Infinity]);
+
+/** Has every reply streamed, and reads within a limit those that the client would have read whole. */
+class LimitedServiceClient extends BlobServiceClient {
+  constructor(settings: AzureSettings) {
+    // `run` retries, so that one limit and one timeout cover a request and its body.
+    super(accountUrl(settings), credentialOf(settings), { retryOptions: { maxTries: 1 } });
+    // The clients of the container and its blobs share this pipeline.
+    this.storageClientContext.pipeline.addPolicy(
+      {
+        name: 'limitReplies',
+        async sendRequest(request, next) {
+          const streamed = request.streamResponseStatusCodes;
+          request.streamResponseStatusCodes = EVERY_STATUS;
+          const reply = await next(request);
+          request.streamResponseStatusCodes = streamed;
+          if (!reply.readableStreamBody || streamed?.has(reply.status)) return reply;
+          return { ...reply, bodyAsText: await readReplyText(reply.readableStreamBody), readableStreamBody: undefined };
+        },
+      },
+      { afterPhase: 'Retry' },
+    );
+  }
+}
+
+export class AzureRequests extends Requests {
+  readonly service: BlobServiceClient;
+  readonly container: ContainerClient;
+
+  constructor(readonly settings: AzureSettings) {
+    const { container, prefix, limits, accountKey } = settings;
+    super({ bucketUrl: `azure://${container}`, prefix, retry: DEFAULT_RETRY, limits, secrets: [accountKey], explain });
+    this.service = new LimitedServiceClient(settings);
+    this.container = this.service.getContainerClient(container);
+  }
+
+  blobOf(key: string): BlockBlobClient {
+    return this.container.getBlockBlobClient(this.prefix + key);
+  }
+}
+
+export function accountUrl({ accountName, endpointSuffix }: AzureSettings): string {
+  const isEmulator = !endpointSuffix.startsWith('blob.');
+  return isEmulator ? `http://${endpointSuffix}/${accountName}` : `https://${accountName}.${endpointSuffix}`;
+}
+
+export function credentialOf(settings: AzureSettings): StorageSharedKeyCredential | TokenCredential {
+  const { accountName, accountKey, userAssignedID: clientId } = settings;
+  if (settings.useFederatedToken) return federatedCredential();
+  if (settings.useManagedIdentity) return new ManagedIdentityCredential(clientId ? { clientId } : {});
+  return accountKey ? new StorageSharedKeyCredential(accountName, accountKey) : new DefaultAzureCredential();
+}
+
+function federatedCredential(): TokenCredential {
+  const missing = ['AZURE_TENANT_ID', 'AZURE_CLIENT_ID', 'AZURE_FEDERATED_TOKEN_FILE'].filter(
+    (name) => !process.env[name],
+  );
+  if (missing.length === 0) return new WorkloadIdentityCredential();
+  throw new UsageError(`storage.trace.azure.use_federated_token needs ${missing.join(', ')} in the environment.`);
+}
+
+function explain(error: unknown): Failure {
+  const {
+    name,
+    statusCode: status,
+    code,
+    details,
+  } = error as Error & { statusCode?: number; code?: string; details?: { errorCode?: string } };
+  // The reply to a HEAD has no body, and gives its code in a header.
+  const failure = { status, code: details?.errorCode ?? code ?? name, reason: messageOf(error) };
+  if (CREDENTIAL_ERRORS.includes(name)) return { ...failure, mayPass: false };
+  return failure.code === 'Md5Mismatch' ? { ...failure, mayPass: true } : failure;
+}

@@ -1,0 +1,102 @@
+import { constants, lstatSync, type Stats, statSync } from 'node:fs';
+import { type FileHandle, mkdir, open } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { LinkError } from '../object-store.js';
+
+/** For a file that is swapped for a link, or for a pipe with no writer, after we have looked at it. */
+const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
+}
+
+export async function unlessMissing<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
+    throw error;
+  }
+}
+
+/** Makes the creation or removal of a folder's entries survive a power cut, where the file system can. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const folder = await open(path);
+  try {
+    await folder.sync();
+  } catch (error) {
+    if (!hasCode(error, 'EINVAL', 'ENOTSUP')) throw error;
+  } finally {
+    await folder.close();
+  }
+}
+
+/**
+ * The way from a bucket's root to its files, which follows no link. Node cannot open a file relative to a folder's
+ * handle, so each folder on the way is looked at just before its path is used.
+ */
+export class FolderRoot {
+  constructor(readonly path: string) {}
+
+  pathOf(key: string): string {
+    if (key.split('/').includes('..')) throw new Error(`the key ${key} points outside ${this.path}`);
+    return join(this.path, key);
+  }
+
+  require(): void {
+    if (!statOf(this.path, statSync)?.isDirectory()) throw new Error(`the bucket folder ${this.path} does not exist`);
+  }
+
+  /** Undefined if nothing has that name. Throws `LinkError`, and throws if the root itself is missing. */
+  stat(key: string): Stats | undefined {
+    let stats: Stats | undefined;
+    for (const step of stepsTo(key)) {
+      stats = this.statStep(step);
+      if (!stats) break;
+    }
+    return stats;
+  }
+
+  /** For reading. Undefined unless it is a regular file. */
+  async open(key: string): Promise<FileHandle | undefined> {
+    if (!this.stat(key)?.isFile()) return undefined;
+    const file = await unlessMissing(open(this.pathOf(key), READ_FLAGS));
+    if (!file) this.require();
+    return file;
+  }
+
+  /** Makes the folders above `key` one by one, since a recursive call would make the root as well. */
+  async makeWayTo(key: string): Promise<void> {
+    for (const step of stepsTo(key)) {
+      if (this.statStep(step) || step === key) continue;
+      await mkdir(this.pathOf(step)).catch((error: unknown) => {
+        if (!hasCode(error, 'EEXIST')) throw error;
+      });
+      await syncFolder(dirname(this.pathOf(step)));
+    }
+  }
+
+  private statStep(step: string): Stats | undefined {
+    const stats = statOf(this.pathOf(step), lstatSync);
+    if (stats?.isSymbolicLink()) throw new LinkError(this.path, step);
+    if (!stats) this.require();
+    return stats;
+  }
+}
+
+/** Synchronous, because the system has these names cached, and a trip through the thread pool costs several calls' time. */
+function statOf(path: string, look: typeof statSync): Stats | undefined {
+  try {
+    return look(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (hasCode(error, 'ENOTDIR')) return undefined;
+    throw error;
+  }
+}
+
+/** `a`, `a/b` and `a/b/c` for `a/b/c`. */
+function stepsTo(key: string): string[] {
+  const names = key.split('/').filter(Boolean);
+  return names.map((_, depth) => names.slice(0, depth + 1).join('/'));
+}

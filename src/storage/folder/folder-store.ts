@@ -1,0 +1,208 @@
+import type { Stats } from 'node:fs';
+import { type FileHandle, lstat, readdir, rmdir, unlink } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import {
+  LinkError,
+  type ObjectInfo,
+  ObjectNotFoundError,
+  type ObjectStore,
+  ObjectTooLargeError,
+  ObjectTooShortError,
+  type OnLink,
+  type StoredObject,
+  type UnfinishedUpload,
+  type Upload,
+} from '../object-store.js';
+import { isStagedFile, parseStagedName, StagedFile, versionOf } from './folder-files.js';
+import { FolderRoot, hasCode, syncFolder, unlessMissing } from './folder-root.js';
+
+const FOLDERS_PER_PAGE = 64;
+
+interface FolderContents {
+  objects: ObjectInfo[];
+  folders: string[];
+  links: string[];
+}
+
+/** Tempo's `local` backend. Its root may be a link, and must exist: one that is missing may be a lost mount. */
+export class FolderStore implements ObjectStore {
+  /** The absolute path of the root folder. */
+  readonly url: string;
+  private readonly root: FolderRoot;
+
+  constructor(root: string) {
+    this.url = resolve(root);
+    this.root = new FolderRoot(this.url);
+  }
+
+  async get(key: string, maxBytes: number): Promise<StoredObject | undefined> {
+    const file = await this.root.open(key);
+    if (!file) return undefined;
+    try {
+      const info = infoOf(key, await file.stat());
+      if (info.size > maxBytes) throw new ObjectTooLargeError(info, maxBytes);
+      // No more than was measured, since another program may be appending to the file.
+      const bytes = Buffer.allocUnsafeSlow(info.size);
+      const filled = await fill(file, 0, bytes);
+      return { bytes: bytes.subarray(0, filled), modifiedAt: info.modifiedAt, version: info.version };
+    } finally {
+      await file.close();
+    }
+  }
+
+  async head(key: string): Promise<ObjectInfo | undefined> {
+    const stats = this.root.stat(key);
+    return stats?.isFile() ? infoOf(key, stats) : undefined;
+  }
+
+  async readInto(key: string, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<void> {
+    const file = await this.root.open(key);
+    if (!file) throw new ObjectNotFoundError(key);
+    try {
+      const filled = await fill(file, offset, target, signal);
+      if (filled < target.length) throw new ObjectTooShortError(key, offset + target.length);
+    } finally {
+      await file.close();
+    }
+  }
+
+  openLocalFile(key: string): Promise<FileHandle | undefined> {
+    return this.root.open(key);
+  }
+
+  async put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
+    const file = this.stage(key);
+    try {
+      await file.write(bytes);
+      return await file.finishUnless(signal);
+    } finally {
+      await file.abort();
+    }
+  }
+
+  async putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean> {
+    const file = this.stage(key);
+    try {
+      await file.write(bytes);
+      return await file.finishIfAbsent();
+    } finally {
+      await file.abort();
+    }
+  }
+
+  async createsAtomically(): Promise<boolean> {
+    return true;
+  }
+
+  upload(key: string): Upload {
+    return this.stage(key);
+  }
+
+  /** A link among the keys stops it before anything is deleted. */
+  async delete(keys: string[]): Promise<void> {
+    for (const key of keys) this.root.stat(key);
+    const paths = keys.map((key) => this.root.pathOf(key));
+    for (const path of paths) await unlessMissing(unlink(path));
+    for (const folder of new Set(paths.map((path) => dirname(path)))) {
+      await unlessMissing(syncFolder(folder));
+      await this.removeIfEmpty(folder);
+    }
+  }
+
+  async *list(prefix: string, onLink?: OnLink): AsyncIterable<ObjectInfo[]> {
+    this.requireWayTo(prefix);
+    const pending = [prefix];
+    while (pending.length > 0) {
+      const page = await Promise.all(pending.splice(-FOLDERS_PER_PAGE).map((next) => this.readFolder(next)));
+      for (const key of page.flatMap(({ links }) => links)) {
+        if (!onLink) throw new LinkError(this.url, key);
+        onLink(key);
+      }
+      for (const { folders } of page) for (const found of folders) pending.push(found);
+      yield page.flatMap(({ objects }) => objects);
+    }
+    this.requireWayTo(prefix);
+  }
+
+  async listFolders(folder: string): Promise<string[]> {
+    this.requireWayTo(folder);
+    const { folders } = await this.readFolder(folder);
+    return folders.map((found) => found.slice(folder.length, -1)).sort();
+  }
+
+  async listRootFiles(onLink?: OnLink): Promise<ObjectInfo[]> {
+    this.root.require();
+    const { objects, links } = await this.readFolder('');
+    for (const key of links) onLink?.(key);
+    return objects;
+  }
+
+  async listUploads(prefix: string): Promise<UnfinishedUpload[]> {
+    this.root.require();
+    const files = (await readdir(this.url, { withFileTypes: true })).filter((entry) => entry.isFile());
+    return files.flatMap(({ name }) => parseStagedName(name) ?? []).filter(({ key }) => key.startsWith(prefix));
+  }
+
+  async abortUpload({ id }: UnfinishedUpload): Promise<void> {
+    if (!parseStagedName(id)) throw new Error(`${id} is not an upload`);
+    if (this.root.stat(id)) await unlessMissing(unlink(this.root.pathOf(id)));
+  }
+
+  private stage(key: string): StagedFile {
+    return new StagedFile(this.root, key);
+  }
+
+  /** Throws unless the root exists, and no link leads from it to the folder that `prefix` is in. */
+  private requireWayTo(prefix: string): void {
+    this.root.require();
+    this.root.stat(folderOf(prefix));
+  }
+
+  /** The entries of one folder that match `prefix`. Whatever is deleted while we look is left out. */
+  private async readFolder(prefix: string): Promise<FolderContents> {
+    const folder = folderOf(prefix);
+    const nameStart = prefix.slice(folder.length);
+    const path = this.root.pathOf(folder);
+    const contents: FolderContents = { objects: [], folders: [], links: [] };
+    for (const entry of (await unlessMissing(readdir(path, { withFileTypes: true }))) ?? []) {
+      if (!entry.name.startsWith(nameStart) || (folder === '' && isStagedFile(entry.name))) continue;
+      const key = folder + entry.name;
+      const stats = entry.isDirectory() ? undefined : await unlessMissing(lstat(join(path, entry.name)));
+      if (stats?.isFile()) contents.objects.push(infoOf(key, stats));
+      else if (stats?.isSymbolicLink()) contents.links.push(key);
+      else if ((stats ?? entry).isDirectory()) contents.folders.push(`${key}/`);
+    }
+    return contents;
+  }
+
+  private async removeIfEmpty(folder: string): Promise<void> {
+    for (let path = folder; path.length > this.url.length; path = dirname(path)) {
+      try {
+        await unlessMissing(rmdir(path));
+      } catch (error) {
+        if (hasCode(error, 'ENOTEMPTY', 'EEXIST', 'EBUSY')) return;
+        throw error;
+      }
+    }
+  }
+}
+
+/** Resolves to the number of bytes read, which falls short only where the file ends. */
+async function fill(file: FileHandle, offset: number, target: Uint8Array, signal?: AbortSignal): Promise<number> {
+  let filled = 0;
+  while (filled < target.length) {
+    signal?.throwIfAborted();
+    const { bytesRead } = await file.read(target, filled, target.length - filled, offset + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return filled;
+}
+
+function folderOf(prefix: string): string {
+  return prefix.slice(0, prefix.lastIndexOf('/') + 1);
+}
+
+function infoOf(key: string, stats: Stats): ObjectInfo {
+  return { key, size: stats.size, modifiedAt: Math.floor(stats.mtimeMs), version: versionOf(stats) };
+}

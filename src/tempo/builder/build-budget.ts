@@ -1,0 +1,23 @@
+import type { Settings } from '../../config/settings.js';
+import { INDEX_ENTRY_BYTES } from './range/tenant-pieces.js';
+
+export interface BuildBudget {
+  /** Pieces that are held in memory. More go to scratch. */
+  spoolBytes: number;
+  /** A range ends early rather than index more. */
+  maxPieces: number;
+  /** A range ends early once a trace has this much, since a trace is encoded whole. */
+  maxTraceBytes: number;
+  /** As decoded columns, whose buffers may be twice as large. */
+  rowGroupBytes: number;
+}
+
+/** Shares out a build's memory. The rest is for Kafka's replies, encoding, uploads and the runtime itself. */
+export function buildBudgetOf({ merge: { memoryBytes }, block }: Settings): BuildBudget {
+  return {
+    spoolBytes: Math.floor(memoryBytes / 8),
+    maxPieces: Math.floor(memoryBytes / 16 / INDEX_ENTRY_BYTES),
+    maxTraceBytes: Math.floor(memoryBytes / 32),
+    rowGroupBytes: Math.min(block.rowGroupBytes, Math.floor(memoryBytes / 14)),
+  };
+}

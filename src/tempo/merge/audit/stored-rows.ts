@@ -1,0 +1,74 @@
+import type { Arena } from '../../../parquet/arena.js';
+import { range } from '../../../support/range.js';
+import type { BloomShape } from './bloom-check.js';
+import type { ChunkRules } from './chunk-check.js';
+import { type Bookmark, ColumnReader, type Stretch } from './column-reader.js';
+import { DerivedCheck, SOURCES_OF_DERIVED } from './derived.js';
+import { benchIn, wordsOf } from './kernels.js';
+import { combinedDigest, ledgerOf } from './ledger.js';
+import { DigestedRows } from './rows.js';
+
+export interface RowsCheck extends Stretch {
+  rules?: ChunkRules;
+  bloom: BloomShape;
+  /** These rows of the stretch have their derived columns checked, and get the digest of a combined trace. */
+  combinedRows: number[];
+  /** All rows have their derived columns checked, by the rules that Tempo keeps too. */
+  checksEveryRow: boolean;
+}
+
+export interface CheckedRows {
+  ids: Uint8Array;
+  digests: Uint32Array;
+  spans: number;
+  /** For each id its shard, and then its bits. */
+  bloomBits: Uint32Array;
+  /** With `checksEveryRow`. */
+  ends?: BigUint64Array;
+  bookmarks: Bookmark[];
+}
+
+function digestsOf(rows: DigestedRows, combinedRows: number[]): Pick<CheckedRows, 'digests' | 'spans'> {
+  const { bench } = rows;
+  const mark = bench.arena.mark();
+  const ledger = ledgerOf(rows);
+  const { firstSpans, spanDigests, ownSums } = ledger;
+  const digests = ledger.digests.slice();
+  for (const row of combinedRows) {
+    const sum = bench.kernels.sumMarked(
+      spanDigests.byteOffset + firstSpans[row] * 4,
+      0,
+      firstSpans[row + 1] - firstSpans[row],
+    );
+    digests[row] = combinedDigest(
+      bench,
+      ownSums[row],
+      ledger.fields.map((field) => field[row]),
+      sum,
+    );
+  }
+  bench.arena.release(mark);
+  return { digests, spans: spanDigests.length };
+}
+
+/** Reads rows of a stored block, and checks all that they show by themselves. */
+export function checkRows(arena: Arena, request: RowsCheck): CheckedRows {
+  const { rules, bloom, combinedRows, checksEveryRow } = request;
+  const [bench, count] = [benchIn(arena), request.endRow - request.firstRow];
+  const derivedRows = checksEveryRow ? range(0, count) : combinedRows;
+  const reader = new ColumnReader(bench, request, rules);
+  const rows = new DigestedRows(bench, reader, request.schema, count, derivedRows.length > 0 ? SOURCES_OF_DERIVED : []);
+  const derived = new DerivedCheck(rows, !checksEveryRow);
+  for (const row of derivedRows) derived.check(row);
+
+  const digests = digestsOf(rows, combinedRows);
+  const bits = arena.borrow(count * (bloom.probes + 1) * 4);
+  bench.kernels.bloomBits(rows.ids.byteOffset, count, bloom.shards, bloom.bits, bloom.probes, bits);
+  return {
+    ...digests,
+    ids: rows.ids.slice(),
+    bloomBits: wordsOf(bench, bits, count * (bloom.probes + 1)).slice(),
+    ends: checksEveryRow ? rows.fieldOf('EndTimeUnixNano').slice() : undefined,
+    bookmarks: reader.bookmarks,
+  };
+}

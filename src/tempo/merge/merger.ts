@@ -1,0 +1,84 @@
+import { setImmediate } from 'node:timers/promises';
+import { OutOfRoomError } from '../../parquet/errors.js';
+import { budgetOf } from './budget.js';
+import { findTraces } from './find-traces.js';
+import { Spool } from './input/spool.js';
+import { SEGMENT_BYTES } from './input/spool-view.js';
+import { Job, type TaskRunner } from './job.js';
+import { mergeBlocks, splitBlocks } from './merge.js';
+import { TaskPerformer } from './thread/tasks.js';
+import { type MergeControl, type MergeOptions, type Merger, MergeRefusedError } from './types.js';
+import { checkBlock, readBack, verifyOutputs } from './verify.js';
+
+export interface MergerParts {
+  runTask: TaskRunner;
+  scratchDir: string;
+  close(): Promise<void>;
+}
+
+export function createMerger({ runTask, scratchDir, close }: MergerParts): Merger {
+  // Shared memory is freed only when every thread has collected its garbage, so it is reused instead.
+  const spareMemory: SharedArrayBuffer[] = [];
+
+  function takeMemory(bytes: number): SharedArrayBuffer {
+    const size = Math.floor(bytes / SEGMENT_BYTES) * SEGMENT_BYTES;
+    const spare = spareMemory.pop();
+    return spare?.byteLength === size ? spare : new SharedArrayBuffer(size);
+  }
+
+  async function withJob<T>(options: MergeOptions, control: MergeControl, work: (job: Job) => Promise<T>): Promise<T> {
+    const signal = control.signal ?? new AbortController().signal;
+    signal.throwIfAborted();
+    const budget = budgetOf(options);
+    const memory = takeMemory(budget.spoolBytes);
+    const job = new Job(runTask, new Spool(memory, scratchDir), budget, signal);
+    const cancel = (): void => job.spool.cancel(signal.reason);
+    signal.addEventListener('abort', cancel);
+    try {
+      return await work(job);
+    } catch (error) {
+      signal.throwIfAborted();
+      if (!(error instanceof OutOfRoomError)) throw error;
+      throw new MergeRefusedError(`a row group is too large to read: ${error.message}; raise tamp.merge.memory`);
+    } finally {
+      signal.removeEventListener('abort', cancel);
+      await job.close();
+      spareMemory.push(memory);
+    }
+  }
+
+  const verifySplit: Merger['verifySplit'] = (store, result, options, control = {}) =>
+    withJob(options, control, (job) => verifyOutputs(job, store, result, options, control));
+
+  return {
+    merge: (request, control = {}) => withJob(request.options, control, (job) => mergeBlocks(job, request, control)),
+    verify: (store, { meta, counts, expectation }, options, control) =>
+      verifySplit(
+        store,
+        { outputs: [{ shard: 0, meta, spans: counts.spansOut }], counts, expectation },
+        options,
+        control,
+      ),
+    split: (request, control = {}) => withJob(request.options, control, (job) => splitBlocks(job, request, control)),
+    verifySplit,
+    redact: ({ input, output: { store, blockID }, traceIDs, options }, control = {}) => {
+      const request = { inputs: [input], output: { store, blockIDs: [blockID] }, options, without: new Set(traceIDs) };
+      return withJob(options, control, (job) => splitBlocks(job, request, control));
+    },
+    findTraces: (block, traceIDs, options, control = {}) =>
+      withJob(options, control, (job) => findTraces(job, block, traceIDs, control)),
+    readBack: (block, options, onRows, control = {}) =>
+      withJob(options, control, (job) => readBack(job, block, options, onRows, control)),
+    inspect: (block, options, control = {}) =>
+      withJob(options, control, (job) => checkBlock(job, block, options, control)),
+    close,
+  };
+}
+
+/** Does all the work on the calling thread, which then cannot be relied on to answer anything else in time. */
+export function createUnthreadedMerger(scratchDir: string): Merger {
+  const performer = new TaskPerformer();
+  // The pause lets uploads, signals and the freeing of buffers go on between tasks.
+  const runTask: TaskRunner = (task) => setImmediate().then(() => performer.perform(task));
+  return createMerger({ runTask, scratchDir, close: async () => {} });
+}

@@ -1,0 +1,65 @@
+import { crc32 } from 'node:zlib';
+import { formatTraceId, TRACE_ID_BYTES, traceIdAt } from '../../block/trace-ids.js';
+import type { RowPlan, RowSelection } from './row-merger.js';
+
+/**
+ * From 0 up. Stored blocks depend on it, so it must never change. It is not the hash that picks a bloom shard,
+ * or a shard's traces would crowd into a few of its filters.
+ */
+export function shardOf(id: Uint8Array, shardCount: number): number {
+  return crc32(id) % shardCount;
+}
+
+/** The rows of one shard in an output row group. */
+export interface ShardRows {
+  shard: number;
+  ids: Uint8Array;
+}
+
+/** A selection whose rows are in order of shard, and then of id. */
+export interface ShardedSelection extends RowSelection {
+  /** Only those that have rows. */
+  shards: ShardRows[];
+}
+
+function reorder({ rows, copyStarts, copyRanges, copyRows }: RowPlan, order: number[]): RowPlan {
+  const plan = { rows, copyStarts: copyStarts.slice(), copyRanges: copyRanges.slice(), copyRows: copyRows.slice() };
+  let next = 0;
+  order.forEach((row, position) => {
+    plan.copyStarts[position] = next;
+    for (let copy = copyStarts[row]; copy < copyStarts[row + 1]; copy++, next++) {
+      plan.copyRanges[next] = copyRanges[copy];
+      plan.copyRows[next] = copyRows[copy];
+    }
+  });
+  return plan;
+}
+
+/** Traces that are to be left out go to one more shard, numbered `shardCount`, which is never written. */
+export function sortByShard(
+  selection: RowSelection,
+  shardCount: number,
+  without?: ReadonlySet<string>,
+): ShardedSelection {
+  if (shardCount === 1 && !without) return { ...selection, shards: [{ shard: 0, ids: selection.ids }] };
+  const rowsByShard = Array.from({ length: shardCount + 1 }, (): number[] => []);
+  for (let row = 0; row < selection.plan.rows; row++) {
+    const id = traceIdAt(selection.ids, row);
+    rowsByShard[without?.has(formatTraceId(id)) ? shardCount : shardOf(id, shardCount)].push(row);
+  }
+  const order = rowsByShard.flat();
+  const ids = new Uint8Array(selection.ids.length);
+  order.forEach((row, position) => ids.set(traceIdAt(selection.ids, row), position * TRACE_ID_BYTES));
+
+  let end = 0;
+  const shards = rowsByShard.map((rows, shard) => ({
+    shard,
+    ids: ids.subarray(end, (end += rows.length * TRACE_ID_BYTES)),
+  }));
+  return {
+    ...selection,
+    plan: reorder(selection.plan, order),
+    ids,
+    shards: shards.filter((shard) => shard.ids.length > 0),
+  };
+}

@@ -1,0 +1,128 @@
+import type { ObjectStore } from '../../storage/object-store.js';
+import type { BlockSink } from '../block/block-writer.js';
+import type { IncompleteTraces } from '../block/incomplete-traces.js';
+import type { BlockMeta } from '../block/meta.js';
+import type { Expectation } from './audit/expectation.js';
+
+export interface MergeOptions {
+  compression: 'zstd' | 'snappy';
+  /** The job's memory budget. */
+  memoryBytes: number;
+  rowGroupBytes: number;
+  bloomFalsePositive: number;
+  bloomShardBytes: number;
+  /** Zero means no limit. */
+  maxBytesPerTrace: number;
+}
+
+export interface CheckOptions extends MergeOptions {
+  /** Read and decode all the data, rather than only the footer and the small files. */
+  deep: boolean;
+}
+
+export interface StoredBlock {
+  store: ObjectStore;
+  meta: BlockMeta;
+  /** What the keys of its files begin with, if not its tenant and id. */
+  folder?: string;
+}
+
+export interface MergeRequest {
+  /** Of two copies of a span, the one in the earlier input is kept. */
+  inputs: StoredBlock[];
+  output: { store: BlockSink; blockID: string };
+  options: MergeOptions;
+}
+
+/** A merge whose traces are divided among several blocks by `shardOf`. */
+export interface SplitRequest extends Omit<MergeRequest, 'output'> {
+  /** An id for each shard. */
+  output: { store: BlockSink; blockIDs: string[] };
+  /** Traces to leave out, as 32 lower-case hex digits. Their spans count as dropped. */
+  without?: ReadonlySet<string>;
+}
+
+export interface RedactRequest extends Omit<MergeRequest, 'inputs'> {
+  input: StoredBlock;
+  /** 32 lower-case hex digits each. */
+  traceIDs: string[];
+}
+
+export interface MergeControl {
+  signal?: AbortSignal;
+  /** Called whenever real work has finished, with the share done so far (0 to 1). */
+  onProgress?: (done: number) => void;
+  /** Called once for each trace that lost spans to `maxBytesPerTrace`. */
+  onDrop?: (drop: TraceDrop) => void;
+  /** Called for each row group that has combined traces, with those of them that still lack spans. */
+  onIncomplete?: (traces: IncompleteTraces) => void;
+}
+
+export interface TraceDrop {
+  traceID: string;
+  rootService: string;
+  spans: number;
+}
+
+export interface MergeCounts {
+  tracesIn: number;
+  tracesOut: number;
+  spansIn: number;
+  spansOut: number;
+  duplicateSpans: number;
+  droppedSpans: number;
+  bytesIn: number;
+  bytesOut: number;
+}
+
+export interface MergeResult {
+  /** Every file of the block is in the store except meta.json. */
+  meta: BlockMeta;
+  counts: MergeCounts;
+  expectation: Expectation;
+}
+
+export interface ShardOutput {
+  shard: number;
+  meta: BlockMeta;
+  spans: number;
+}
+
+export interface SplitResult {
+  /** A shard without traces has no block. */
+  outputs: ShardOutput[];
+  counts: MergeCounts;
+  expectation: Expectation;
+}
+
+/** Gets some rows' trace ids, back to back, and their digests, which kernels/audit/digest.ts defines. */
+export type OnRows = (ids: Uint8Array, digests: Uint32Array) => void;
+
+export interface Merger {
+  /** On failure it leaves no upload open. Files that it had finished stay for the caller to delete. */
+  merge(request: MergeRequest, control?: MergeControl): Promise<MergeResult>;
+  /** Reads an output back from the store, and throws `BadBlockError` unless it holds the values of its inputs. */
+  verify(store: ObjectStore, result: MergeResult, options: MergeOptions, control?: MergeControl): Promise<void>;
+  /** Like `merge` and `verify`. Each input is read and decoded once, whatever the number of shards. */
+  split(request: SplitRequest, control?: MergeControl): Promise<SplitResult>;
+  verifySplit(store: ObjectStore, result: SplitResult, options: MergeOptions, control?: MergeControl): Promise<void>;
+  /** Copies a block without some traces, whose spans count as dropped. If no other trace is left, there is no output. */
+  redact(request: RedactRequest, control?: MergeControl): Promise<SplitResult>;
+  /** Those of the traces, given as 32 lower-case hex digits, that the block holds. */
+  findTraces(block: StoredBlock, traceIDs: string[], options: MergeOptions, control?: MergeControl): Promise<string[]>;
+  /** Checks all that needs no inputs of a block that Tamp has just written, and passes on its rows in order. */
+  readBack(
+    block: StoredBlock,
+    options: MergeOptions,
+    onRows: OnRows,
+    control?: MergeControl,
+  ): Promise<{ spans: number }>;
+  /** Throws `BadBlockError` unless a block, whoever wrote it, is whole. It writes nothing, and returns warnings. */
+  inspect(block: StoredBlock, options: CheckOptions, control?: MergeControl): Promise<string[]>;
+  close(): Promise<void>;
+}
+
+/** The inputs are sound, but cannot be merged as asked: their layouts differ, or a trace exceeds the budget. */
+export class MergeRefusedError extends Error {
+  override readonly name = 'MergeRefusedError';
+}

@@ -1,0 +1,147 @@
+// Copies retired blocks under new ids, without the traces that must not come back with them.
+
+import { randomUUID } from 'node:crypto';
+import type { Dependencies } from '../../activities/dependencies.js';
+import { traceFinder } from '../../activities/on-request/redacting.js';
+import { withSideBytes } from '../../commit/blocks/condition.js';
+import { inheritMark } from '../../commit/blocks/quarantine.js';
+import type { Bucket } from '../../commit/bucket.js';
+import { deleteUnpublishedBlock } from '../../commit/jobs/discard.js';
+import type { Source } from '../../commit/lineage/revivals.js';
+import type { Output } from '../../commit/types.js';
+import { copyBlock } from '../block/copy-block.js';
+import type { BlockAddress } from '../block/keys.js';
+import type { BlockMeta, Shard } from '../block/meta.js';
+import { mergeOptionsFor } from '../merge/options.js';
+import type { MergeOptions, SplitResult } from '../merge/types.js';
+import { listRedactions, readRedaction } from './redactions.js';
+
+export type Copier = Pick<Dependencies, 'merger' | 'mergeSlots'>;
+
+/** A verified block that lacks only its `meta.json`. */
+export interface Copy {
+  meta: BlockMeta;
+  origin: string;
+}
+
+interface Redactions {
+  ids: string[];
+  traceIDs: string[];
+}
+
+/** A source of which no trace is left has no copy. On failure it deletes what it has written. */
+export async function copySources(
+  bucket: Bucket,
+  copier: Copier,
+  tenant: string,
+  sources: Source[],
+): Promise<{ copies: Copy[]; clearOf: string[] }> {
+  const redactions = await readRedactions(bucket, tenant);
+  const workshop = new Workshop(bucket, copier, tenant);
+  const copies: Copy[] = [];
+  try {
+    for (const source of sources) {
+      const meta = await workshop.copy(source, redactions);
+      if (meta) copies.push({ meta, origin: source.block.blockID });
+    }
+    await workshop.clearAllBut(copies);
+    return { copies, clearOf: redactions.ids };
+  } catch (error) {
+    // The sweep takes what this cannot.
+    await workshop.clearAllBut([]).catch(() => {});
+    throw error;
+  }
+}
+
+async function readRedactions({ store }: Bucket, tenant: string): Promise<Redactions> {
+  const [ids, traceIDs]: [string[], Set<string>] = [[], new Set()];
+  for (const id of await listRedactions(store, tenant)) {
+    const redaction = await readRedaction(store, { tenant, id });
+    if (redaction) ids.push(id);
+    for (const traceID of redaction?.traceIDs ?? []) traceIDs.add(traceID);
+  }
+  return { ids, traceIDs: [...traceIDs] };
+}
+
+/** Remembers every id that it has written under. */
+class Workshop {
+  private readonly used: BlockAddress[] = [];
+
+  constructor(
+    private readonly bucket: Bucket,
+    private readonly copier: Copier,
+    private readonly tenant: string,
+  ) {}
+
+  async copy(source: Source, redactions: Redactions): Promise<BlockMeta | undefined> {
+    const original = source.block.record!.meta;
+    const find = traceFinder(this.bucket, this.copier.merger, redactions.traceIDs);
+    const found = redactions.traceIDs.length > 0 ? await find(original) : [];
+    requireRecords(source, redactions, found);
+
+    let meta: BlockMeta | undefined = original;
+    if (found.length > 0) meta = await this.without(original, found);
+    for (const shard of source.shards) meta &&= await this.shardOf(meta, shard);
+    if (meta === original) meta = await this.byteForByte(original);
+    if (meta) await inheritMark(this.bucket.store, original, meta);
+    return meta;
+  }
+
+  async clearAllBut(copies: Copy[]): Promise<void> {
+    const spare = this.used.filter(({ blockID }) => !copies.some(({ meta }) => meta.blockID === blockID));
+    for (const block of spare) await deleteUnpublishedBlock(this.bucket, block);
+  }
+
+  /** The id is new because nothing can keep a stalled delete from taking the files under the old one. */
+  private newID(): string {
+    const blockID = randomUUID();
+    this.used.push({ tenantID: this.tenant, blockID });
+    return blockID;
+  }
+
+  private async byteForByte(meta: BlockMeta): Promise<BlockMeta> {
+    const [original] = await withSideBytes(this.bucket.store, [meta]);
+    const copy = { ...original, blockID: this.newID() };
+    await copyBlock(this.bucket.store, meta, copy);
+    return copy;
+  }
+
+  private without(meta: BlockMeta, traceIDs: string[]): Promise<BlockMeta | undefined> {
+    const [{ store, settings }, { merger, mergeSlots }] = [this.bucket, this.copier];
+    const [options, output] = [mergeOptionsFor(settings, this.tenant), { store, blockID: this.newID() }];
+    return mergeSlots(async () => {
+      const result = await merger.redact({ input: { store, meta }, output, traceIDs, options });
+      return (await this.verified(result, options)).at(0);
+    });
+  }
+
+  private shardOf(meta: BlockMeta, shard: Shard): Promise<BlockMeta | undefined> {
+    const [{ store, settings }, { merger, mergeSlots }] = [this.bucket, this.copier];
+    const options = mergeOptionsFor(settings, this.tenant);
+    const output = { store, blockIDs: Array.from({ length: shard.count }, () => this.newID()) };
+    return mergeSlots(async () => {
+      const result = await merger.split({ inputs: [{ store, meta }], output, options });
+      const outputs = await this.verified(result, options);
+      const wanted = outputs.find(({ blockID }) => blockID === output.blockIDs[shard.index]);
+      return wanted && { ...wanted, shard };
+    });
+  }
+
+  private async verified(result: SplitResult, options: MergeOptions): Promise<Output[]> {
+    const outputs = await withSideBytes(
+      this.bucket.store,
+      result.outputs.map(({ meta }) => meta),
+    );
+    await this.copier.merger.verifySplit(this.bucket.store, result, options);
+    return outputs;
+  }
+}
+
+/** A marker of the first release does not name its redaction, and then some record must have a trace of the block. */
+function requireRecords({ block, redactedBy }: Source, { ids }: Redactions, found: string[]): void {
+  const unknown = redactedBy.find(({ redaction }) => (redaction ? !ids.includes(redaction) : found.length === 0));
+  if (!unknown) return;
+  throw new Error(
+    `block ${block.blockID} cannot come back: the record of the traces that were redacted from ${unknown.blockID} is gone`,
+  );
+}

@@ -1,0 +1,81 @@
+import { parentOf } from '../../config/keys/schema.js';
+import { TAMP_TENANTS } from '../../config/keys/tamp-keys.js';
+import { BOOLEAN, TEXT_MAP } from '../../config/keys/value-types.js';
+import { parseYaml, type YamlEntry, type YamlNode } from '../../config/reading/yaml-tree.js';
+import type { SettingFlag } from '../../config/settings.js';
+import { UsageError } from '../../support/errors.js';
+import { MAIN_SCHEMA, TAMP_TENANT_SCHEMA } from './keys/schemas.js';
+
+function underscored(name: string): string {
+  return name.replaceAll('-', '_');
+}
+
+const PATH_BY_FLAG = new Map(
+  [...MAIN_SCHEMA.keys].flatMap(([path, key]) =>
+    (path === key.path ? (key.options.flags ?? []) : []).map((flag) => {
+      // Of the copies of a compaction key, a flag sets the one in its own section.
+      const target = key.paths.find((each) => parentOf(each) === parentOf(flag)) ?? path;
+      return [underscored(flag), target] as const;
+    }),
+  ),
+);
+
+/** Flags for Tempo's other components whose first word is not the name of a section in its file. */
+const UNRELATED_FLAG = /^((auth|health|log|multitenancy|reporting)\.|generator|config\.enable-legacy-overrides$)/;
+
+export function isUnrelatedFlag(flag: string): boolean {
+  return UNRELATED_FLAG.test(flag);
+}
+
+/** The keys that lead to a flag's value. Hyphens count as underscores, except in a tenant's id. */
+function stepsOf(flag: string): string[] {
+  if (!flag.startsWith(`${TAMP_TENANTS}.`))
+    return (PATH_BY_FLAG.get(underscored(flag)) ?? underscored(flag)).split('.');
+  const rest = flag.slice(TAMP_TENANTS.length + 1);
+  const endings = [...TAMP_TENANT_SCHEMA.keys.keys()].map((path) => path.slice('tamp'.length));
+  // An id may hold dots, so it ends where a known key begins.
+  const ending = endings.find((each) => underscored(rest).endsWith(each)) ?? /\.[^.]*$|$/.exec(rest)![0];
+  return [...TAMP_TENANTS.split('.'), rest.slice(0, rest.length - ending.length), ...ending.split('.').slice(1)];
+}
+
+function typeOf(flag: string): unknown {
+  const steps = stepsOf(flag);
+  const isPerTenant = flag.startsWith(`${TAMP_TENANTS}.`);
+  return MAIN_SCHEMA.keys.get((isPerTenant ? ['tamp', ...steps.slice(3)] : steps).join('.'))?.type;
+}
+
+const BOOLEAN_BY_NAME = /\b(enabled?|disabled?|insecure|include|skip|filter|consistent)\b|-on-shutdown$/;
+
+/** As in Go, a boolean flag needs no value. For the flags of Tempo's other components the name has to tell. */
+export function isBooleanFlag(flag: string): boolean {
+  const type = typeOf(flag);
+  return type ? type === BOOLEAN : BOOLEAN_BY_NAME.test(flag);
+}
+
+/** Go's spellings. */
+export function parseBooleanFlag(value: string): boolean | undefined {
+  if (/^(1|t|true)$/i.test(value)) return true;
+  return /^(0|f|false)$/i.test(value) ? false : undefined;
+}
+
+/** The flag as a file would have it, so that both pass the same checks. */
+export function flagAsEntry(flag: SettingFlag): YamlEntry {
+  const steps = stepsOf(flag.name);
+  if (steps[0] === 'config') {
+    throw new UsageError(`flag -${flag.name} is not known. Did you mean -config.file or -config.expand-env?`);
+  }
+  let entry: YamlEntry = { name: steps.pop()!, line: 0, value: valueOf(flag) };
+  for (const name of steps.reverse()) entry = { name, line: 0, value: { kind: 'map', entries: [entry] } };
+  return entry;
+}
+
+function valueOf({ name, value }: SettingFlag): YamlNode {
+  const type = typeOf(name);
+  if (type === TEXT_MAP) {
+    const [map] = parseYaml({ file: `flag -${name}`, text: value, linesBefore: 0 });
+    if (map?.kind !== 'map') throw new UsageError(`flag -${name}: write names and values as {"name": "value"}.`);
+    return map;
+  }
+  const text = type === BOOLEAN ? String(parseBooleanFlag(value) ?? value) : value;
+  return { kind: 'scalar', text, quoted: false };
+}

@@ -1,0 +1,81 @@
+import type { Key } from '../../../config/keys/key.js';
+import type { Schema } from '../../../config/keys/schema.js';
+import { MERGE_KEYS } from '../../../config/keys/tamp-keys.js';
+import {
+  BOOLEAN,
+  DURATION,
+  INTEGER,
+  NUMBER,
+  OVERRIDE_DURATION,
+  SIZE,
+  TEXT,
+  type ValueType,
+} from '../../../config/keys/value-types.js';
+import { MAIN_SCHEMA, TAMP_TENANT_SCHEMA } from './schemas.js';
+
+type JsonSchema = Record<string, unknown>;
+
+const SECTION = 'tamp';
+const AMOUNT = String.raw`(\d+\.?\d*|\.\d+)`;
+const GO_UNITS = 'ns|us|µs|μs|ms|s|m|h';
+/** Their defaults follow from the machine. */
+const WITHOUT_DEFAULT: Key[] = [MERGE_KEYS.threads, MERGE_KEYS.scratchDir];
+
+const SCALARS = new Map<ValueType<unknown>, JsonSchema>([
+  [TEXT, { type: 'string' }],
+  [BOOLEAN, { type: 'boolean' }],
+  [NUMBER, { type: 'number', minimum: 0 }],
+  [INTEGER, { type: 'integer', minimum: 0 }],
+  [SIZE, { type: ['string', 'number'], minimum: 0, pattern: String.raw`^\d+(\.\d+)? ?([kKmMgGtT][iI]?)?[bB]?$` }],
+  [DURATION, { type: ['string', 'integer'], minimum: 0, pattern: `^(0|(${AMOUNT}(${GO_UNITS}))+)$` }],
+  [
+    OVERRIDE_DURATION,
+    { type: ['string', 'integer'], minimum: 0, maximum: 0, pattern: `^(0|(${AMOUNT}(${GO_UNITS}|d|w|y))+)$` },
+  ],
+]);
+
+/** For a file with a `tamp:` section. Tempo's own sections pass unchecked, and so do rules that span several keys. */
+export function settingsJsonSchema(): JsonSchema {
+  const tenants = { type: ['object', 'null'], additionalProperties: sectionOf(TAMP_TENANT_SCHEMA, SECTION) };
+  return {
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    $comment: 'Made by `npm run schema`.',
+    title: "Tamp's settings",
+    type: 'object',
+    properties: { [SECTION]: sectionOf(MAIN_SCHEMA, SECTION, { tenants }) },
+    definitions: { emptyOrVariable: { type: ['null', 'string'], pattern: String.raw`\$\{` } },
+  };
+}
+
+function sectionOf(schema: Schema, section: string, more: JsonSchema = {}): JsonSchema {
+  const names = new Set(schema.pathsBelow(section).map((path) => path.slice(section.length + 1).split('.')[0]));
+  const members = [...names].sort().map((name) => {
+    const key = schema.keys.get(`${section}.${name}`);
+    // What a tenant leaves out is inherited, so its keys have no default.
+    return [name, key ? keyOf(key, schema === MAIN_SCHEMA) : sectionOf(schema, `${section}.${name}`)];
+  });
+  return {
+    type: ['object', 'null'],
+    additionalProperties: false,
+    properties: { ...Object.fromEntries(members), ...more },
+  };
+}
+
+function keyOf(key: Key, withDefault: boolean): JsonSchema {
+  const { type, fallback, options } = key;
+  const isPlainNumber = type === INTEGER || type === NUMBER;
+  const value = { ...typeOf(type), ...(isPlainNumber && options.min && { minimum: options.min }) };
+  const shown = Array.isArray(fallback) ? fallback.map(type.item!.show) : type.show(fallback);
+  return {
+    anyOf: [value, { $ref: '#/definitions/emptyOrVariable' }],
+    ...(withDefault && !WITHOUT_DEFAULT.includes(key) && { default: shown }),
+  };
+}
+
+function typeOf(type: ValueType<unknown>): JsonSchema {
+  if (type.choices) return { enum: type.choices };
+  if (type.item) return { type: ['array', 'string', 'number'], minItems: 1, items: typeOf(type.item) };
+  const schema = SCALARS.get(type);
+  if (!schema) throw new Error('a tamp: key has a type that the JSON Schema does not know');
+  return schema;
+}

@@ -1,0 +1,41 @@
+import type { Key } from '../../config/keys/key.js';
+import { STRATEGY_KEYS } from '../../config/keys/strategy-keys.js';
+import {
+  type ReportedSetting,
+  type Settings,
+  type Sourced,
+  type TenantPolicy,
+  tenantPolicy,
+} from '../../config/settings.js';
+import { formatDuration } from '../../config/units.js';
+
+export type ShownSetting = Sourced<ReportedSetting['value']>;
+
+/** What is in force for one tenant, under the names that the settings have in a file. */
+export function reportPolicy(settings: Settings, tenant: string): Record<string, ShownSetting> {
+  const policy = tenantPolicy(settings, tenant);
+  return {
+    block_retention: period(policy.retentionMs),
+    compaction_window: period(policy.windowMs),
+    compaction_disabled: policy.disabled,
+    max_bytes_per_trace: policy.maxBytesPerTrace,
+    ...strategySettings(policy),
+  };
+}
+
+function period({ value, source }: Sourced<number | null>): ShownSetting {
+  return { value: value === null ? null : formatDuration(value), source };
+}
+
+/** The strategy, and those of its keys that are set. */
+function strategySettings(policy: TenantPolicy): Record<string, ShownSetting> {
+  const fields = Object.keys(STRATEGY_KEYS) as (keyof typeof STRATEGY_KEYS)[];
+  const isShown = (field: (typeof fields)[number]): boolean =>
+    field === 'strategy' || (field !== 'retentionDays' && policy[field].source !== 'default');
+  return Object.fromEntries(
+    fields.filter(isShown).map((field) => {
+      const [{ path, type }, { value, source }]: [Key, Sourced<unknown>] = [STRATEGY_KEYS[field], policy[field]];
+      return [path.slice('tamp.'.length), { value: type.show(value), source }];
+    }),
+  );
+}

@@ -1,0 +1,47 @@
+import type { Environment } from '../../config/reading/expand-env.js';
+import type { Settings, SettingsRequest, SettingsSource } from '../../config/settings.js';
+import { messageOf } from '../../support/errors.js';
+import { SettingsLoader } from './load.js';
+
+export interface WatchOptions {
+  env?: Environment;
+  /** Gets each warning once, those at start included, and each new reason why a reload failed. */
+  onWarning(message: string): void;
+  onReload?(succeeded: boolean): void;
+  /** In milliseconds. */
+  now?: () => number;
+}
+
+/** Throws as `loadSettings` does if the settings are bad at start. It keeps no timer, so there is nothing to close. */
+export function watchSettings(request: SettingsRequest, options: WatchOptions): SettingsSource {
+  const { env = process.env, onWarning, now = () => performance.now() } = options;
+  const loader = new SettingsLoader(request, env);
+  let settings = loader.load();
+  let loadedAt = now();
+  let lastFailure: string | undefined;
+  for (const warning of settings.warnings) onWarning(warning);
+
+  function reload(): void {
+    const known = new Set(settings.warnings);
+    try {
+      settings = loader.load();
+      lastFailure = undefined;
+    } catch (error) {
+      const failure = messageOf(error);
+      if (failure !== lastFailure) onWarning(`The last good per-tenant overrides stay in force. ${failure}`);
+      lastFailure = failure;
+    }
+    options.onReload?.(lastFailure === undefined);
+    for (const warning of settings.warnings) if (!known.has(warning)) onWarning(warning);
+  }
+
+  return {
+    current(): Settings {
+      if (now() - loadedAt >= settings.overridesReloadMs) {
+        loadedAt = now();
+        reload();
+      }
+      return settings;
+    },
+  };
+}

@@ -1,0 +1,79 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { collectDefaultMetrics } from 'prom-client';
+// Declared even in a process that builds no blocks.
+import '../../activities/builder/builder-metrics.js';
+import type { SettingsSource } from '../../config/settings.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import { messageOf } from '../../support/errors.js';
+import { metrics, registry } from '../../support/metrics.js';
+import { printable } from '../../support/printable.js';
+import { VERSION } from '../../support/version.js';
+import type { BucketWorker } from '../bucket-worker.js';
+import { type CyclePlace, readCycleView, readWork } from '../cycle/cycle-view.js';
+import type { Reply, Routes } from './http-server.js';
+import { createOverview } from './open-overview.js';
+import { pageRoutes } from './page-routes.js';
+import { StateReporter } from './state-reporter.js';
+
+const PROBE_TIMEOUT_MS = 3000;
+
+export interface Process {
+  store: ObjectStore;
+  settings: SettingsSource;
+  place: CyclePlace;
+  /** Where the SDK's native core serves its own metrics. */
+  sdkMetricsAddress: string;
+  /** Undefined until it has started. */
+  worker(): BucketWorker | undefined;
+  isReporter(): boolean;
+  /** Throws unless the store answers, and is still the bucket that the process started on. */
+  checkBucket(): Promise<void>;
+}
+
+/** All that the HTTP port serves. Call it once in a process. */
+export function httpRoutes(self: Process): Routes {
+  const { store, settings, place } = self;
+  collectDefaultMetrics({ register: registry });
+  metrics.buildInfo.set({ version: VERSION }, 1);
+  const reporter = new StateReporter({ ...self, ...place, clock: Date.now, readWork: () => readWork(place) });
+  return {
+    ...pageRoutes(createOverview(store, settings, () => readCycleView(place))),
+    '/metrics': { anyHost: true, answer: () => scrape(self, reporter) },
+    '/healthz': { anyHost: true, answer: async () => verdict(faultOf(self)) },
+    '/ready': { anyHost: true, answer: async () => verdict(faultOf(self) ?? (await reasonToWait(self))) },
+  };
+}
+
+async function scrape({ isReporter, sdkMetricsAddress }: Process, reporter: StateReporter): Promise<Reply> {
+  if (isReporter()) await reporter.report();
+  else reporter.withdraw();
+  const ofSdk = await fetch(`http://${sdkMetricsAddress}/metrics`, { signal: AbortSignal.timeout(PROBE_TIMEOUT_MS) })
+    .then((response) => response.text())
+    .catch(() => '');
+  return { type: registry.contentType, body: `${await registry.metrics()}\n${ofSdk}` };
+}
+
+function verdict(problem: string | undefined): Reply {
+  return { status: problem ? 503 : 200, body: `${printable(problem ?? 'ok')}\n` };
+}
+
+/** An outage of Temporal or the store is no fault of this process: a restart would only lose its merges. */
+function faultOf({ worker }: Process): string | undefined {
+  const broken = worker()?.broken;
+  return broken?.aborted ? messageOf(broken.reason) : undefined;
+}
+
+async function reasonToWait({ worker, checkBucket, place: { client, address } }: Process): Promise<string | undefined> {
+  if (!worker()) return 'The worker has not started.';
+  const [ofTemporal, ofBucket] = await Promise.all([
+    client
+      .withDeadline(Date.now() + PROBE_TIMEOUT_MS, () => client.workflowService.getSystemInfo({}))
+      .then(() => undefined, messageOf),
+    Promise.race([
+      checkBucket().then(() => undefined, messageOf),
+      sleep(PROBE_TIMEOUT_MS, 'it does not answer', { ref: false }),
+    ]),
+  ]);
+  if (ofTemporal) return `Temporal at ${address} does not answer: ${ofTemporal}`;
+  return ofBucket && `The bucket cannot be used: ${ofBucket}`;
+}

@@ -1,0 +1,51 @@
+import { resolve } from 'node:path';
+import { requireStorage, type Settings, type SettingsSource } from '../../config/settings.js';
+import { Overview } from '../../overview/overview.js';
+import { absentCycle } from '../../overview/snapshot.js';
+import type { CycleView, KafkaView } from '../../overview/types.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import { messageOf } from '../../support/errors.js';
+import { readCycleView } from '../cycle/cycle-view.js';
+import { findCycleToVisit } from '../cycle/find-cycle.js';
+import { bucketName } from '../identity/bucket-name.js';
+import { defaultDataDir } from '../local-server/local-server.js';
+import { visitTemporal } from '../temporal/connection.js';
+
+export function createOverview(
+  store: ObjectStore,
+  settings: SettingsSource,
+  readCycle: () => Promise<CycleView>,
+): Overview {
+  return new Overview({ store, settings, clock: Date.now, readCycle, readKafka: () => readKafka(settings.current()) });
+}
+
+/** One look at the cycle, from a process that is no worker. */
+export function visitCycle(settings: Settings, dataDir: string | undefined): Promise<CycleView> {
+  const storage = requireStorage(settings);
+  return visitTemporal(resolve(dataDir ?? defaultDataDir(bucketName(storage))), async (temporal) => {
+    const cycleId = await findCycleToVisit(temporal.client, settings);
+    return readCycleView({ ...temporal, cycleId, uiUrl: settings.http.temporalUi || temporal.uiUrl });
+  }).catch((error: unknown) => absentCycle(messageOf(error)));
+}
+
+/** All partitions, whichever process builds them. It tries once, and its client is loaded only if there is a topic. */
+async function readKafka({ builder }: Settings): Promise<KafkaView | null> {
+  if (!builder) return null;
+  const { KafkaTopic } = await import('../../tempo/builder/kafka/kafka-topic.js');
+  const { PartitionWatch } = await import('../builder/partition-watch.js');
+  let topic: InstanceType<typeof KafkaTopic> | undefined;
+  try {
+    topic = new KafkaTopic(builder.kafka, []);
+    const { lags, unavailable } = await new PartitionWatch(topic, builder).measureAll(() => true);
+    const partitions = lags
+      .filter(({ end }) => end > 0)
+      .sort((a, b) => a.partition - b.partition)
+      .map(({ partition, lagRecords, lagSeconds }) => ({ partition, lagRecords, lagSeconds: Math.round(lagSeconds) }));
+    const problem = unavailable.length > 0 ? `no leader answers for partition ${unavailable.join(', ')}` : null;
+    return { problem, partitions };
+  } catch (error) {
+    return { problem: messageOf(error), partitions: [] };
+  } finally {
+    await topic?.close();
+  }
+}

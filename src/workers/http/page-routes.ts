@@ -1,0 +1,50 @@
+import { readFile } from 'node:fs/promises';
+import type { Overview } from '../../overview/overview.js';
+import { UsageError } from '../../support/errors.js';
+import { printableJson } from '../../support/printable.js';
+import type { Route, Routes } from './http-server.js';
+
+/** The path holds from src as well as from dist. */
+const PAGE_FOLDER = new URL('../../../page/', import.meta.url);
+const SCRIPTS = ['main.js', 'dom.js', 'timeline.js', 'views.js'];
+
+export function pageRoutes(overview: Overview): Routes {
+  return {
+    '/': file('index.html', 'text/html'),
+    '/style.css': file('style.css', 'text/css'),
+    ...Object.fromEntries(SCRIPTS.map((name) => [`/${name}`, file(name, 'text/javascript')])),
+    '/api/status': json(() => overview.status()),
+    '/api/explain': json((query) => overview.explain(required(query, 'block'), query.get('tenant') ?? undefined)),
+    '/api/timeline': json((query) =>
+      overview.timeline(required(query, 'tenant'), {
+        from: time(query, 'from'),
+        to: time(query, 'to'),
+        retired: query.get('retired') !== 'false',
+      }),
+    ),
+  };
+}
+
+function file(name: string, type: string): Route {
+  return {
+    answer: async () => ({ type: `${type}; charset=utf-8`, body: await readFile(new URL(name, PAGE_FOLDER), 'utf8') }),
+  };
+}
+
+function json(read: (query: URLSearchParams) => Promise<unknown>): Route {
+  return {
+    answer: async (query) => ({ type: 'application/json', body: printableJson(JSON.stringify(await read(query))) }),
+  };
+}
+
+function required(query: URLSearchParams, name: string): string {
+  const value = query.get(name);
+  if (!value) throw new UsageError(`The parameter "${name}" is missing.`);
+  return value;
+}
+
+function time(query: URLSearchParams, name: string): number | undefined {
+  if (!query.has(name)) return undefined;
+  if (!/^-?\d+$/.test(query.get(name)!)) throw new UsageError(`The parameter "${name}" takes Unix milliseconds.`);
+  return Number(query.get(name));
+}

@@ -1,0 +1,132 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { jobTypeOf } from '../../activities/jobs/job-metrics.js';
+import { listSwitches, PAUSABLE, type Paused, pausedFor, type Switch } from '../../commit/control/pauses.js';
+import { type Settings, type SettingsSource, type TenantPolicy, tenantPolicy } from '../../config/settings.js';
+import { cached } from '../../overview/cached.js';
+import { takeCensus, type TenantCensus } from '../../overview/index-census.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import { messageOf } from '../../support/errors.js';
+import { logger } from '../../support/logger.js';
+import { introduceTenant, JOB_TYPES, stateMetrics as gauges } from '../../support/metrics.js';
+import type { CycleWork } from '../../workflows/messages.js';
+
+/** Well within Prometheus's usual timeout. A slower read serves the next scrape. */
+const SCRAPE_PATIENCE_MS = 4000;
+const WORK_FRESH_MS = 1000;
+const LONGEST_CENSUS_FRESH_MS = 60_000;
+
+export interface StateSources {
+  store: ObjectStore;
+  settings: SettingsSource;
+  cycleId: string;
+  clock: () => number;
+  readWork(): Promise<CycleWork>;
+}
+
+/** Sets the gauges of the bucket and the cycle. What cannot be read keeps its last value, so that no outage looks idle. */
+export class StateReporter {
+  private census: TenantCensus[] = [];
+  private switches: Switch[] = [];
+  private work: CycleWork | undefined;
+  private isCycleUp = false;
+  private readonly refreshers: (() => Promise<void>)[];
+
+  constructor(private readonly sources: StateSources) {
+    const censusFreshMs = Math.min(LONGEST_CENSUS_FRESH_MS, sources.settings.current().poll.intervalMs / 2);
+    this.refreshers = [cached(() => this.readCensus(), censusFreshMs), cached(() => this.readWork(), WORK_FRESH_MS)];
+  }
+
+  async report(): Promise<void> {
+    const refreshed = Promise.all(this.refreshers.map((refresh) => refresh()));
+    await Promise.race([refreshed, sleep(SCRAPE_PATIENCE_MS, undefined, { ref: false })]);
+
+    const { settings, cycleId: cycle, clock } = this.sources;
+    this.withdraw();
+    gauges.cycleUp.set({ cycle }, Number(this.isCycleUp));
+    gauges.mergeThreads.set({ cycle }, this.work?.mergeThreads ?? 0);
+    reportLimits(settings.current());
+    for (const census of this.census) {
+      reportTenant(census, this.isCycleUp, clock());
+      reportRetention(
+        census,
+        tenantPolicy(settings.current(), census.tenant),
+        pausedFor(this.switches, census.tenant),
+        clock(),
+      );
+    }
+    if (this.work) reportWork(this.work, clock());
+  }
+
+  withdraw(): void {
+    for (const gauge of Object.values(gauges)) gauge.reset();
+  }
+
+  private async readCensus(): Promise<void> {
+    const { store, settings, clock } = this.sources;
+    try {
+      this.switches = await listSwitches(store);
+      this.census = await takeCensus({ store, clock, settings: settings.current(), memory: new Map() }, this.census);
+    } catch (error) {
+      logger.warn(`The metrics of the bucket are out of date: ${messageOf(error)}`);
+    }
+  }
+
+  private async readWork(): Promise<void> {
+    const work = await this.sources.readWork().catch(() => undefined);
+    this.isCycleUp = work !== undefined;
+    this.work = work ?? this.work;
+  }
+}
+
+function reportTenant({ tenant, index, quarantined, retentionHold }: TenantCensus, isUp: boolean, now: number): void {
+  introduceTenant(tenant);
+  gauges.indexBuilder.set({ tenant }, Number(isUp));
+  gauges.retentionHeld.set({ tenant }, retentionHold ? 1 : 0);
+  gauges.quarantinedBlocks.set({ tenant }, quarantined);
+  for (const gauge of [gauges.outstandingBlocks, gauges.heldBlocks, gauges.liveBlocks]) gauge.set({ tenant }, 0);
+  for (const job_type of [JOB_TYPES.compaction, JOB_TYPES.retention]) {
+    for (const gauge of [gauges.activeJobs, gauges.pendingJobs]) gauge.set({ tenant, job_type }, 0);
+  }
+  if (!index) return;
+
+  gauges.liveBlocks.set({ tenant }, index.live.blocks);
+  gauges.indexAge.set({ tenant }, Math.max(0, now - index.createdAt) / 1000);
+  for (const status of ['live', 'compacted'] as const) {
+    gauges.objects.set({ tenant, status }, index[status].traces);
+    gauges.bytes.set({ tenant, status }, index[status].bytes);
+  }
+  for (const [level, blocks] of index.blocksByLevel) gauges.levelBlocks.set({ tenant, level }, blocks);
+}
+
+function reportRetention({ tenant, index }: TenantCensus, policy: TenantPolicy, paused: Paused, now: number): void {
+  for (const work of PAUSABLE) gauges.paused.set({ tenant, work }, paused[work] ? 1 : 0);
+  const retentionMs = policy.disabled.value || paused.retention ? null : policy.retentionMs.value;
+  const overdueMs = index && retentionMs !== null ? now - retentionMs - index.oldestEndsAt : 0;
+  gauges.retentionOverdue.set({ tenant }, Math.max(0, overdueMs) / 1000);
+}
+
+function reportWork({ backlogs, running, holds }: CycleWork, now: number): void {
+  for (const { tenant, outstandingBlocks, queuedMerges, retentionJobs } of backlogs) {
+    gauges.outstandingBlocks.set({ tenant }, outstandingBlocks);
+    gauges.pendingJobs.set({ tenant, job_type: JOB_TYPES.compaction }, queuedMerges);
+    gauges.pendingJobs.set({ tenant, job_type: JOB_TYPES.retention }, retentionJobs);
+  }
+  for (const { tenant, kind } of running) gauges.activeJobs.inc({ tenant, job_type: jobTypeOf(kind) });
+  for (const { tenant, blocks, until } of holds) if (until > now) gauges.heldBlocks.inc({ tenant }, blocks.length);
+}
+
+function reportLimits({ policies }: Settings): void {
+  for (const [limit_name, value] of limitsOf(policies.others)) gauges.limitDefaults.set({ limit_name }, value);
+  for (const [user, policy] of policies.named) {
+    for (const [limit_name, value] of limitsOf(policy)) gauges.limitOverrides.set({ limit_name, user }, value);
+  }
+}
+
+/** Tempo gives a duration in nanoseconds. */
+function limitsOf({ retentionMs, windowMs, maxBytesPerTrace }: TenantPolicy): [string, number][] {
+  return [
+    ['block_retention', (retentionMs.value ?? 0) * 1e6],
+    ['compaction_window', windowMs.value * 1e6],
+    ['max_bytes_per_trace', maxBytesPerTrace.value],
+  ];
+}

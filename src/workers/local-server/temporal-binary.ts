@@ -1,0 +1,51 @@
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { messageOf, MultilineError, UsageError } from '../../support/errors.js';
+import { logger } from '../../support/logger.js';
+import { cachedExecutablePath, fillCache, findOnPath, goInstall, isExecutable } from './tools.js';
+
+/** The newest release that `go install` accepts: later ones have a `replace` line in go.mod. */
+const CLI_VERSION = 'v1.5.1';
+
+/** The Temporal CLI, which holds the local server and its UI. It is downloaded or built if the machine lacks it. */
+export async function findTemporalBinary(): Promise<string> {
+  const named = process.env.TEMPORAL_CLI_PATH;
+  if (named) {
+    if (isExecutable(named)) return named;
+    throw new UsageError(`TEMPORAL_CLI_PATH is ${named}, which is not an executable file. Correct it or unset it.`);
+  }
+  const cached = cachedExecutablePath(`temporal-${CLI_VERSION}`);
+  return findOnPath('temporal') ?? (isExecutable(cached) ? cached : await fillCache(cached, downloadOrBuild));
+}
+
+async function downloadOrBuild(folder: string): Promise<string> {
+  if (process.env.TAMP_OFFLINE !== '1') {
+    try {
+      return await download(folder);
+    } catch (error) {
+      logger.warn(`Could not download the Temporal server: ${messageOf(error)}`);
+    }
+  }
+  try {
+    logger.info(`Waiting for Go to build the Temporal server (CLI ${CLI_VERSION}). This takes about 4 minutes, once.`);
+    return await goInstall(`github.com/temporalio/cli/cmd/temporal@${CLI_VERSION}`, folder);
+  } catch (error) {
+    throw new MultilineError([
+      `no Temporal server was found, and building one failed: ${messageOf(error)}`.split('\n'),
+      'Put the Temporal CLI on PATH, name it in TEMPORAL_CLI_PATH, or set TEMPORAL_ADDRESS to a running server.',
+    ]);
+  }
+}
+
+/** The SDK downloads only as part of starting a test server, so one is started and stopped again. */
+async function download(downloadDir: string): Promise<string> {
+  logger.info(`Waiting for the download of the Temporal server (CLI ${CLI_VERSION}). This happens once.`);
+  const { TestWorkflowEnvironment } = await import('@temporalio/testing');
+  const environment = await TestWorkflowEnvironment.createLocal({
+    server: { executable: { type: 'cached-download', version: CLI_VERSION, downloadDir } },
+  });
+  await environment.teardown();
+  const binary = (await readdir(downloadDir)).map((name) => join(downloadDir, name)).find(isExecutable);
+  if (!binary) throw new Error(`the download left no executable in ${downloadDir}`);
+  return binary;
+}

@@ -1,0 +1,119 @@
+import { continueAsNew, setCurrentDetails, setHandler, workflowInfo } from '@temporalio/workflow';
+import {
+  blocksBuiltSignal,
+  holdsQuery,
+  jobEndedSignal,
+  releaseJobsSignal,
+  runStartedSignal,
+  statusQuery,
+  triggerSignal,
+  workerReportSignal,
+  workQuery,
+} from '../messages.js';
+import { describeSchedule, statusOf, workOf } from './cycle-details.js';
+import { endJob, freeLostJobs, startJob } from './dispatching.js';
+import { type Action, decide, type RunPhase } from './next-action.js';
+import { beginLook, beginMeasurement, beginPoll, endSweep, listBatch, planTenant } from './polling.js';
+import { type CarriedSchedule, Schedule } from './state/schedule.js';
+import { Alarm, nextWorkflowTask } from './waiting.js';
+import { askWorkers, beginRollCall } from './worker-check.js';
+
+/**
+ * A worker that takes over must replay the run within the 10 s of one workflow task, or the next worker starts from
+ * nothing. An event costs about a millisecond of CPU, so this leaves room for a worker that is busy or throttled.
+ */
+const DEFAULT_MAX_HISTORY_EVENTS = 1000;
+/** A run takes on nothing new beyond this. The server warns at 10,240 events and 10 MiB. */
+const FULL_HISTORY = { events: 8000, bytes: 8 << 20 };
+
+export interface CycleInput {
+  schedule?: CarriedSchedule;
+  hasSearchAttributes?: boolean;
+  maxHistoryEvents?: number;
+}
+
+interface Cycle {
+  schedule: Schedule;
+  hasSearchAttributes: boolean;
+}
+
+/**
+ * One per bucket, or per share of its tenants, and the only one that hands out their blocks.
+ *
+ * Signals and results only change the schedule. This loop issues every command, once all that a workflow task brought
+ * is in the schedule, so the commands follow from the state and not from which promise settles first.
+ */
+export async function compactionCycle(input: CycleInput = {}): Promise<void> {
+  const schedule = new Schedule(input.schedule);
+  const cycle: Cycle = { schedule, hasSearchAttributes: input.hasSearchAttributes ?? false };
+  const alarm = new Alarm();
+  listen(cycle);
+
+  for (;;) {
+    const phase = phaseOfRun(input.maxHistoryEvents ?? DEFAULT_MAX_HISTORY_EVENTS);
+    const decision = decide(schedule, Date.now(), phase);
+    if (decision.do === 'continue as new') break;
+    if (decision.do === 'wait') {
+      setCurrentDetails(describeSchedule(schedule, Date.now()));
+      // While there is work the deadline changes often, and waking early is cheaper than moving the timer each time.
+      if (decision.deadline) alarm.set(decision.deadline, { mayRingEarly: !schedule.isIdle });
+      await nextWorkflowTask();
+    } else {
+      void begin(cycle, decision, phase);
+    }
+  }
+
+  const { hasSearchAttributes } = cycle;
+  await continueAsNew<typeof compactionCycle>({ ...input, schedule: schedule.carry(), hasSearchAttributes });
+}
+
+function phaseOfRun(maxHistoryEvents: number): RunPhase {
+  const { historyLength, historySize, continueAsNewSuggested } = workflowInfo();
+  if (historyLength >= FULL_HISTORY.events || historySize >= FULL_HISTORY.bytes) return 'full';
+  return continueAsNewSuggested || historyLength >= maxHistoryEvents ? 'ending' : 'open';
+}
+
+/** Each action issues its commands and tells the schedule at once. After an `await` it may only tell the schedule. */
+function begin({ schedule, hasSearchAttributes }: Cycle, action: Action, phase: RunPhase): Promise<unknown> | void {
+  switch (action.do) {
+    case 'poll':
+      return Promise.all([freeLostJobs(schedule), beginPoll(schedule)]);
+    case 'look':
+      return beginLook(schedule);
+    case 'time measurement':
+      return schedule.chores.timeMeasurement(action.at);
+    case 'measure':
+      beginMeasurement(schedule);
+      return freeLostJobs(schedule);
+    case 'list batch':
+      return listBatch(schedule, action.sweep, action.tenants);
+    case 'end sweep':
+      return endSweep(schedule, action.sweep);
+    case 'call the roll':
+      return beginRollCall(schedule);
+    case 'ask workers':
+      return askWorkers(schedule, action.workers);
+    case 'new round':
+      return schedule.roundStarted(Date.now());
+    case 'plan':
+      return planTenant(schedule, action.tenant, { mustFinish: phase === 'open' });
+    case 'start':
+      return startJob(schedule, action, hasSearchAttributes);
+  }
+}
+
+function listen(cycle: Cycle): void {
+  const { schedule } = cycle;
+  setHandler(jobEndedSignal, ({ jobID, outcome }) => endJob(schedule, jobID, outcome));
+  setHandler(blocksBuiltSignal, (tenants) => schedule.blocksBuilt(tenants));
+  setHandler(workerReportSignal, (worker) => schedule.workforce.report(worker));
+  setHandler(releaseJobsSignal, (jobIDs) => schedule.release(jobIDs));
+  setHandler(triggerSignal, () => schedule.trigger());
+  setHandler(runStartedSignal, ({ runID, hasSearchAttributes }) => {
+    cycle.hasSearchAttributes = hasSearchAttributes;
+    schedule.runStarted(runID);
+  });
+  setHandler(holdsQuery, () => schedule.holds);
+  setHandler(workQuery, () => workOf(schedule));
+  setHandler(statusQuery, (runID) => statusOf(schedule, runID));
+}

@@ -1,0 +1,77 @@
+import { CancellationScope, getExternalWorkflowHandle, log, sleep, workflowInfo } from '@temporalio/workflow';
+import type { Assigned, JobOutcome, Retirement } from '../../activities/types.js';
+import type { BucketJob, Decision } from '../../commit/types.js';
+import { patientSteps } from '../activities.js';
+import { describeFailure, failedOutcome } from '../failures.js';
+import { jobEndedSignal } from '../messages.js';
+import { announceJob } from './job-events.js';
+
+const { discardJob, publishOutputs, retireInputs, deleteRetired } = patientSteps;
+
+/** After this many a job leaves its blocks to the cycle, which deletes whatever is overdue. */
+const MAX_GRACE_TIMERS = 20;
+
+export interface JobEnding {
+  outcome: JobOutcome;
+  /** What is left to delete. */
+  retired?: Retirement;
+}
+
+/** Makes the job happen wholly, or not at all. Undefined means not at all, and then its outputs are gone. */
+export async function commitJob(
+  job: BucketJob,
+  decide: (job: BucketJob) => Promise<Decision>,
+): Promise<Retirement | undefined> {
+  let failure: unknown;
+  const decision = await decide(job).catch((error: unknown) => void (failure = error));
+
+  // A committed job must finish, since readers may already see its output, and an aborted one must clean up.
+  return CancellationScope.nonCancellable(async () => {
+    // A decision that failed may still have landed. Discarding finds out, and then deletes nothing.
+    if (decision !== 'commit' && (await discardJob(job)) === 'abort') {
+      if (failure) throw failure;
+      return undefined;
+    }
+    if (job.outputs.length > 0) await publishOutputs(job);
+    return retireInputs(job);
+  });
+}
+
+/** However the work ends, the cycle hears of it, and frees the job's slot and its blocks. */
+export async function runAndReport<Job extends Assigned>(
+  job: Job,
+  work: (job: Job) => Promise<JobEnding>,
+): Promise<JobEnding> {
+  const announceEnd = announceJob(job);
+  const report = (outcome: JobOutcome): Promise<void> => {
+    announceEnd(outcome);
+    return reportToCycle(job, outcome);
+  };
+  const ending = await work(job).catch(async (error: unknown) => {
+    await report(failedOutcome(error));
+    throw error;
+  });
+  await report(ending.outcome);
+  return ending;
+}
+
+/** With no run id, the signal reaches whichever run of the cycle is open. */
+async function reportToCycle(job: Assigned, outcome: JobOutcome): Promise<void> {
+  const { parent } = workflowInfo();
+  if (!parent) return;
+  const cycle = getExternalWorkflowHandle(parent.workflowId);
+  try {
+    await CancellationScope.nonCancellable(() => cycle.signal(jobEndedSignal, { jobID: job.id, outcome }));
+  } catch (error) {
+    log.warn(`Could not report to the cycle: ${describeFailure(error)}`);
+  }
+}
+
+/** The timer only says when to look. The bucket decides whether the grace period is over. */
+export async function deleteAfterGrace(tenant: string, retirement: Retirement): Promise<void> {
+  let { blocks, waitMs } = retirement;
+  for (let timers = 0; blocks.length > 0 && timers < MAX_GRACE_TIMERS; timers++) {
+    await sleep(waitMs, { summary: `compacted_block_retention, then delete ${blocks.length} of the job's blocks` });
+    ({ waiting: blocks, waitMs } = await deleteRetired(tenant, blocks));
+  }
+}

@@ -1,0 +1,51 @@
+import { Command } from 'commander';
+import { describe, expect, it, vi } from 'vitest';
+import { registerConfig } from '../../../src/cli/commands/config.js';
+import { splitTempoFlags } from '../../../src/cli/options/settings-options.js';
+import { refusal, SAMPLE_CONFIGS, workIn } from '../../helpers/settings-files.js';
+
+workIn(SAMPLE_CONFIGS);
+
+function tampConfig(...commandLine: string[]) {
+  const { args, tempoFlags } = splitTempoFlags(['config', ...commandLine]);
+  const program = new Command().exitOverride();
+  registerConfig(program, tempoFlags);
+  const writes = [process.stdout, process.stderr].map((stream) => vi.spyOn(stream, 'write').mockReturnValue(true));
+  try {
+    program.parse(args, { from: 'user' });
+    const [stdout, stderr] = writes.map((write) => write.mock.calls.map(([text]) => text).join(''));
+    return { stdout, stderr };
+  } finally {
+    vi.restoreAllMocks();
+  }
+}
+
+const SECRETS = ['access_key', 'secret_key', 'session_token', 'sse.encryption_key'].map(
+  (key) => `-storage.trace.s3.${key}=hunter2`,
+);
+
+describe('tamp config', () => {
+  it('prints each value with its origin, and warnings on standard error', () => {
+    const { stdout, stderr } = tampConfig('-target=all', '-config.file=tenant-ids.yaml', ...SECRETS);
+    expect(stdout).toMatch(/block_retention\W+500h\W+tenant-ids.yaml:5/);
+    expect(stdout).toMatch(/007\W+block_retention\W+36h\W+tenant-ids.overrides.yaml:5/);
+    expect(stdout).toMatch(/secret_key.*\*{8}/);
+    expect(stderr).toMatch(/^warning: .* hide the default/);
+    expect(stdout + stderr).not.toContain('hunter2');
+  });
+
+  it('prints one JSON value, narrowed to a tenant', () => {
+    const { stdout } = tampConfig('--config', 'tenant-ids.yaml', '--tenant', '7', '--json', ...SECRETS);
+    const { settings, tenants, warnings } = JSON.parse(stdout);
+    expect(settings).toContainEqual({ key: 'tamp.merge.memory', value: '512MB', source: 'default' });
+    expect(tenants).toMatchObject([
+      { tenant: '7', settings: { block_retention: { value: '240h', source: 'tenant-ids.overrides.yaml:15' } } },
+    ]);
+    expect(warnings).toHaveLength(2);
+    expect(stdout).not.toContain('hunter2');
+  });
+
+  it('reports a bad file as a usage error', () => {
+    expect(refusal(() => tampConfig('--config', 'bad-days.yaml'))).toMatch(/bad-days.yaml:4: .*block_retention.*336h/);
+  });
+});

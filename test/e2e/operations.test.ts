@@ -1,0 +1,238 @@
+import { once } from 'node:events';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { createServer, request as forward } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { FolderStore } from '../../src/storage/folder/folder-store.js';
+import { parseMeta } from '../../src/tempo/block/meta-json.js';
+import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
+import { meaningOf, rowsOf } from '../helpers/read-block.js';
+import { s3Flags, startS3Server } from '../helpers/s3-server.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
+import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
+import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { eventually } from '../helpers/wait.js';
+
+const binary = await findTemporal();
+const s3Binary = await findVersitygw();
+const RETENTION = '-backend_worker.compaction.block_retention=48h';
+const LONG_AGO = { startTime: '2020-01-01T00:00:00Z', endTime: '2020-01-01T00:05:00Z' };
+
+/** By trace id, the meaning of each of its rows in the live blocks, read without our own decoder. */
+async function tracesIn(bucket: string) {
+  const traces = new Map<string, string[]>();
+  for (const id of blocksOf(bucket).live) {
+    const meta = parseMeta(readFileSync(join(bucket, TENANT, id, 'meta.json')));
+    for (const row of await rowsOf({ store: new FolderStore(bucket), meta })) {
+      const traceID = Buffer.from(row.TraceID, 'latin1').toString('hex');
+      traces.set(traceID, [...(traces.get(traceID) ?? []), meaningOf(row).spans.join()].sort());
+    }
+  }
+  return traces;
+}
+
+/** Any write shows here, even one that was taken back, since it changes its folder's time. */
+function stateOf(bucket: string) {
+  const paths = ['', ...readdirSync(bucket, { recursive: true, encoding: 'utf8' })];
+  return paths.sort().map((path) => [path, statSync(join(bucket, path)).mtimeMs]);
+}
+
+/** A proxy to the test's S3 server that denies all but reads, as read-only keys would. */
+async function startReadOnlyProxy(endpoint: string) {
+  const denied: string[] = [];
+  const proxy = createServer((request, response) => {
+    const { method = '', url, headers } = request;
+    if (!['GET', 'HEAD'].includes(method)) {
+      denied.push(`${method} ${url}`);
+      return response.writeHead(403).end();
+    }
+    const upstream = forward(endpoint + url, { method, headers }, (answer) => {
+      answer.pipe(response.writeHead(answer.statusCode!, answer.headers));
+    });
+    upstream.on('error', () => response.destroy()).end();
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void proxy.close().closeAllConnections());
+  return { host: `127.0.0.1:${(proxy.address() as AddressInfo).port}`, denied };
+}
+
+const blocksAndBytes = (report: { blocks: { block: string; bytes: number }[] }) =>
+  report.blocks.map(({ block, bytes }) => [block, bytes]);
+
+describe.skipIf(!binary)('steering', { timeout: 240_000 }, () => {
+  let temporal: TemporalServer;
+  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
+  afterAll(() => temporal?.stop());
+
+  const start = (bucket: string, ...args: string[]) => startTamp([...args, '--bucket', bucket], temporal.env);
+  const tamp = (bucket: string, ...args: string[]) => jsonOf(start(bucket, ...args, '--json'));
+
+  it('redacts with no Temporal running: the blocks of the dry run, that trace only, and no other work', async () => {
+    const bucket = scratchFolder();
+    addBlocks(bucket, 4);
+    const expected = await tracesIn(bucket);
+    const [traceID] = expected.keys();
+    const file = join(scratchFolder(), 'ids');
+    writeFileSync(file, `${traceID.toUpperCase().replace(/^0+/, '')}\nabc\n`);
+    const args = ['redact', '--bucket', bucket, '--trace-id-file', file, '--json'];
+
+    const before = stateOf(bucket);
+    const preview = await jsonOf(startTamp([...args, '--dry-run']));
+    expect(await runTamp(args)).toMatchObject({ code: 2, stderr: expect.stringContaining('give --yes') });
+    expect(stateOf(bucket)).toEqual(before);
+    expect(preview.blocks).toHaveLength(expected.get(traceID)!.length);
+
+    const report = await jsonOf(startTamp([...args, '--yes'], { TEMPORAL_CLI_PATH: binary! }));
+    expect(report).toMatchObject({
+      done: true,
+      retiredBlocks: preview.blocks.length,
+      notFound: ['abc'.padStart(32, '0')],
+    });
+    expect(Date.parse(report.goneBy)).toBeGreaterThan(Date.now() + 3_600_000);
+    expect(blocksAndBytes(report)).toEqual(blocksAndBytes(preview));
+    expected.delete(traceID);
+    expect(await tracesIn(bucket)).toEqual(expected);
+    const { live, retired } = blocksOf(bucket);
+    expect([live.length, indexOf(bucket)]).toEqual([4, { live, retired }]);
+    if (hasChecker) expect(await faultsIn(bucket)).toBe('');
+
+    const refused = await start(bucket, 'restore', retired[0], '--yes').exited;
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('it was redacted') });
+  });
+
+  it('redacts through the workers of a run that is compacting', async () => {
+    const bucket = scratchFolder();
+    addBlocks(bucket, 24);
+    const [traceID, ...others] = (await tracesIn(bucket)).keys();
+    await tamp(bucket, 'pause', 'compaction');
+    const run = start(bucket, 'run');
+    await run.logged(/compaction has been paused for all tenants/);
+    expect(blocksOf(bucket).live).toHaveLength(24);
+
+    await tamp(bucket, 'resume');
+    const redaction = start(bucket, 'redact', '--trace-id', traceID, '--yes', '--json');
+    await tamp(bucket, 'trigger');
+    expect(await jsonOf(redaction)).toMatchObject({ done: true });
+    await run.logged(/Rewrote a block/);
+    await run.logged(/Merged \d+ blocks/);
+    run.signal('SIGTERM');
+    await run.exited;
+    expect([...(await tracesIn(bucket)).keys()].sort()).toEqual(others.sort());
+  });
+
+  it('is not done while a live block cannot be searched, and still rewrites the others', async () => {
+    const bucket = scratchFolder();
+    const [sound] = addBlocks(bucket, 1);
+    const [traceID] = (await tracesIn(bucket)).keys();
+    const [damaged] = addBlocks(bucket, 1);
+    writeFileSync(join(bucket, TENANT, damaged, 'data.parquet'), 'garbage');
+    const [foreign] = addBlocks(bucket, 1, { format: 'vParquet9' } as object);
+    const report = await jsonOf(start(bucket, 'redact', '--trace-id', traceID, '--yes', '--json'), 1);
+    expect(report).toMatchObject({ done: false, blocks: [{ block: sound }] });
+    expect(report.failures.map(({ block }: { block: string }) => block)).toEqual([damaged, foreign].sort());
+  });
+
+  it('restores an expired block once, and then neither expires nor merges it for seven days', async () => {
+    const bucket = scratchFolder();
+    const blocks = addBlocks(bucket, 2, LONG_AGO);
+    const original = await tracesIn(bucket);
+    const run = ['run', '--once', '--json', '--bucket', bucket, RETENTION];
+    // On a server of its own, since a restore would wait to see whether that run's worker is still there.
+    await jsonOf(startTamp(run, { TEMPORAL_CLI_PATH: binary! }));
+    const before = stateOf(bucket);
+    const { bytes } = await tamp(bucket, 'restore', blocks[0], '--dry-run');
+    expect([blocksOf(bucket).live, stateOf(bucket)]).toEqual([[], before]);
+
+    const reports = [];
+    for (const block of blocks) reports.push(await tamp(bucket, 'restore', block, '--yes'));
+    expect(reports[0].bytes).toBe(bytes);
+    const copies = reports.map(({ restoredAs }) => restoredAs).sort();
+    expect(indexOf(bucket).live).toEqual(copies);
+    expect(await tracesIn(bucket)).toEqual(original);
+    if (hasChecker) expect(await faultsIn(bucket)).toBe('');
+
+    const plannedIn = async (days: number) => {
+      const now = new Date(Date.now() + days * 86_400_000).toISOString();
+      const { jobs } = await tamp(bucket, 'plan', RETENTION, '--now', now);
+      return jobs
+        .flatMap((job: { kind: string; blocks: string[] }) => (job.kind === 'delete' ? [] : job.blocks))
+        .sort();
+    };
+    expect([await plannedIn(6.9), await plannedIn(7.1)]).toEqual([[], copies]);
+    const again = await start(bucket, 'restore', blocks[0], '--yes').exited;
+    expect(again).toMatchObject({ code: 1, stderr: expect.stringContaining(`already, as ${reports[0].restoredAs}`) });
+  });
+
+  it('purges one tenant as the dry run says, and a later run reports what has arrived since', async () => {
+    const bucket = scratchFolder();
+    const doomed = addBlocks(bucket, 2, { tenantID: 'a' }).sort();
+    addBlocks(bucket, 1, { tenantID: 'ab' });
+    const [before, neighbour] = [stateOf(bucket), stateOf(join(bucket, 'ab'))];
+    const { blocks, objects, bytes } = await tamp(bucket, 'purge-tenant', '--tenant', 'a', '--dry-run');
+    for (const args of [['a'], ['--yes'], ['a', '--tenant', 'ab', '--yes'], ['b', '--yes']]) {
+      expect((await start(bucket, 'purge-tenant', ...args).exited).code, args.join(' ')).toBe(2);
+    }
+    expect([blocks, stateOf(bucket)]).toEqual([doomed, before]);
+
+    expect(await tamp(bucket, 'purge-tenant', 'a', '--yes')).toMatchObject({ done: true, blocks, objects, bytes });
+    expect(stateOf(bucket).filter(([path]) => `${path}`.startsWith('a/'))).toEqual([]);
+    expect(stateOf(join(bucket, 'ab'))).toEqual(neighbour);
+
+    addBlocks(bucket, 1, { tenantID: 'a' });
+    const run = start(bucket, 'run', '--once');
+    await eventually(() => !run.isRunning(), 'the run ends');
+    expect(run.output.stderr).toContain('Blocks have arrived although a was purged');
+  });
+
+  it.skipIf(!s3Binary)('on S3, previews each command with read-only keys, and then does as it said', async () => {
+    const s3 = await startS3Server(s3Binary!);
+    onTestFinished(() => s3.stop());
+    const bucket = await s3.createBucket('traces');
+    const [block] = addBlocks(bucket, 1, LONG_AGO);
+    const [traceID, ...others] = (await tracesIn(bucket)).keys();
+    const { host, denied } = await startReadOnlyProxy(s3.endpoint);
+    const previewAndRun = async (...args: string[]) => [
+      await jsonOf(startTamp([...args, '--dry-run', '--json', ...s3Flags(s3, 'traces', { host })])),
+      await jsonOf(startTamp([...args, '--yes', '--json', ...s3Flags(s3, 'traces')], temporal.env)),
+    ];
+    await jsonOf(
+      startTamp(['run', '--once', '--json', RETENTION, ...s3Flags(s3, 'traces')], { TEMPORAL_CLI_PATH: binary! }),
+    );
+
+    const [toRestore, restored] = await previewAndRun('restore', block);
+    expect(restored).toMatchObject({ ...toRestore, dryRun: false });
+    const [toRedact, redacted] = await previewAndRun('redact', '--trace-id', traceID);
+    expect(blocksAndBytes(toRedact)).toEqual([[restored.restoredAs, restored.bytes]]);
+    expect([blocksAndBytes(redacted), redacted.retiredBlocks]).toEqual([blocksAndBytes(toRedact), 2]);
+    expect([...(await tracesIn(bucket)).keys()]).toEqual(others);
+    const output = parseMeta(readFileSync(join(bucket, TENANT, redacted.blocks[0].output, 'meta.json')));
+    expect(output.keepUntil).toBe(restored.keepUntil);
+
+    const [{ blocks, objects, bytes }, purged] = await previewAndRun('purge-tenant', TENANT);
+    expect(purged).toMatchObject({ blocks, objects, bytes, done: true });
+    expect([denied, blocksOf(bucket)]).toEqual([[], { live: [], retired: [], unlisted: [] }]);
+  });
+
+  it('pauses one kind of work for one tenant, and lets no tenant out of a pause of all', async () => {
+    const bucket = scratchFolder();
+    for (const tenantID of ['a', 'b']) addBlocks(bucket, 2, { tenantID, ...LONG_AGO });
+    const expiring = async () =>
+      (await tamp(bucket, 'trigger', '--dry-run', RETENTION)).jobs.map((job: { tenant: string }) => job.tenant);
+
+    const before = stateOf(bucket);
+    const { changed } = await tamp(bucket, 'pause', 'retention', '--tenant', 'a', '--dry-run');
+    expect([changed, stateOf(bucket)]).toEqual([[{ work: 'retention', tenant: 'a' }], before]);
+    expect(await tamp(bucket, 'pause', 'retention', '--tenant', 'a')).toMatchObject({ changed, paused: changed });
+    expect(await expiring()).toEqual(['b']);
+
+    await tamp(bucket, 'pause');
+    expect((await start(bucket, 'resume', '--tenant', 'a').exited).code).toBe(2);
+    expect(await tamp(bucket, 'resume')).toMatchObject({ paused: changed });
+    expect(await start(bucket, 'trigger').exited).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('is not running'),
+    });
+  });
+});

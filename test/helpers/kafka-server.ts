@@ -1,0 +1,102 @@
+import { execFile } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { cp, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { freePort, type ServerProcess, startServerProcess } from '../../src/workers/local-server/server-process.js';
+import { cachePath, fillCache, findOnPath } from '../../src/workers/local-server/tools.js';
+import { obtain, tell } from './tools.js';
+
+/** The same as in kafka-server/pom.xml. */
+const KAFKA_VERSION = '4.4.0';
+const run = promisify(execFile);
+const JAVA_OPTIONS = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];
+const CLUSTER_ID = 'AAAAAAAAAAAAAAAAAAAAAg';
+const READY_LOGGER = 'org.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer';
+
+/** The result is the broker's Java class path. */
+export function findKafka() {
+  return obtain('the Kafka broker', async () => {
+    if (!findOnPath('java')) throw new Error('java is not on PATH');
+    const folder = cachePath(`kafka-${KAFKA_VERSION}`);
+    if (!existsSync(folder)) await fillCache(folder, fetchKafka);
+    return `${folder}/lib/*`;
+  });
+}
+
+async function fetchKafka(parent: string) {
+  if (!findOnPath('mvn')) throw new Error('fetching it needs mvn on PATH');
+  tell(`Waiting for Maven to fetch Kafka ${KAFKA_VERSION}. This takes about 20 seconds, once.`);
+  const cwd = join(parent, 'server');
+  await cp(join(import.meta.dirname, 'kafka-server'), cwd, { recursive: true });
+  await run('mvn', ['--batch-mode', '--quiet', 'dependency:copy-dependencies', '-DoutputDirectory=lib'], { cwd });
+  return cwd;
+}
+
+export interface KafkaOptions {
+  /** Beside the plain listener: by name, the security protocol of each. */
+  listeners?: Record<string, string>;
+  properties?: Record<string, string | number>;
+  /** For `kafka-storage format`. */
+  formatArgs?: string[];
+  /** Makes this a second broker of that server's cluster. */
+  joins?: { controllerPort: number };
+}
+
+export type KafkaServer = Awaited<ReturnType<typeof startKafkaServer>>;
+
+/** A real broker on loopback ports. `classPath` comes from `findKafka`. */
+export async function startKafkaServer(classPath: string, options: KafkaOptions = {}) {
+  const folder = await mkdtemp(join(tmpdir(), 'tamp-kafka-'));
+  const protocols = { PLAINTEXT: 'PLAINTEXT', ...options.listeners, CONTROLLER: 'PLAINTEXT' };
+  const ports: Record<string, number> = {};
+  for (const name of Object.keys(protocols)) ports[name] = await freePort();
+  const controllerPort = options.joins?.controllerPort ?? ports.CONTROLLER;
+  if (options.joins) delete ports.CONTROLLER;
+
+  const listed = (pairs: object, between: string) => Object.entries(pairs).map((pair) => pair.join(between));
+  const properties = {
+    'process.roles': options.joins ? 'broker' : 'broker,controller',
+    'node.id': options.joins ? 2 : 1,
+    'controller.quorum.voters': `1@127.0.0.1:${controllerPort}`,
+    'controller.listener.names': 'CONTROLLER',
+    listeners: listed(ports, '://127.0.0.1:').join(','),
+    'listener.security.protocol.map': listed(protocols, ':').join(','),
+    'log.dirs': join(folder, 'data'),
+    // Replayed records keep their old timestamps, and some tests send future ones.
+    'log.retention.ms': -1,
+    'log.message.timestamp.after.max.ms': Number.MAX_SAFE_INTEGER,
+    'log.cleaner.dedupe.buffer.size': 2 ** 21,
+    'offsets.topic.replication.factor': 1,
+    'offsets.topic.num.partitions': 1,
+    'message.max.bytes': 2 ** 24,
+    'auto.create.topics.enable': 'false',
+    ...options.properties,
+  };
+  const file = join(folder, 'server.properties');
+  await writeFile(file, listed(properties, '=').join('\n'));
+  const java = [...JAVA_OPTIONS, '-cp', classPath];
+  const format = ['kafka.tools.StorageTool', 'format', '-t', CLUSTER_ID, '-c', file, ...(options.formatArgs ?? [])];
+  await run('java', [...java, ...format]);
+
+  const launch = () =>
+    startServerProcess({
+      command: 'java',
+      args: [...java, '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn', `-D${READY_LOGGER}=info`, 'kafka.Kafka', file],
+      isReady: async (output) => output.includes('Kafka Server started'),
+    });
+  let server: ServerProcess = await launch();
+  return {
+    address: `127.0.0.1:${ports.PLAINTEXT}`,
+    addressOf: (listener: string) => `127.0.0.1:${ports[listener]}`,
+    controllerPort,
+    /** Ends the broker as a service manager would, and starts it again on the same data. */
+    async restart() {
+      process.kill(server.pid, 'SIGTERM');
+      await server.ended;
+      server = await launch();
+    },
+    stop: () => server.stop().then(() => rm(folder, { recursive: true, force: true })),
+  };
+}

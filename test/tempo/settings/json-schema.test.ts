@@ -1,0 +1,42 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Ajv } from 'ajv';
+import { describe, expect, it } from 'vitest';
+import { parse } from 'yaml';
+import { settingsJsonSchema } from '../../../src/tempo/settings/keys/json-schema.js';
+import { loadSettings } from '../../../src/tempo/settings/load.js';
+import { scratchFolder } from '../../helpers/sample-buckets.js';
+
+const shipped = JSON.parse(readFileSync(join(import.meta.dirname, '../../../deploy/tamp.schema.json'), 'utf8'));
+const isValid = new Ajv({ allowUnionTypes: true }).compile(shipped);
+
+function loads(yaml: string) {
+  const file = join(scratchFolder(), 'tamp.yaml');
+  writeFileSync(file, yaml);
+  try {
+    return loadSettings({ configFiles: [file], expandEnv: true }, { THREADS: '2' }).warnings.length === 0;
+  } catch {
+    return false;
+  }
+}
+
+describe('the JSON Schema', () => {
+  it('is up to date; if not, run `npm run schema`', () => expect(shipped).toEqual(settingsJsonSchema()));
+
+  it.each([
+    [true, 'tamp:'],
+    [true, 'tamp: {merge: {threads: 2, memory: 1GiB, compression: snappy}, http: {listen: ":9464"}}'],
+    [true, 'tamp:\n  merge:\n    threads: ${THREADS}'],
+    [true, 'tamp: {strategy: split-and-merge, split_and_merge: {shards: 4, block_ranges: [2h, 1d]}}'],
+    [true, 'tamp: {tenants: {shop: {strategy: leveled, max_block_age: 2d}}, store: {stall_timeout: 1m30s}}'],
+    [false, 'tamp: {stratgy: leveled}'],
+    [false, 'tamp: {strategy: fastest}'],
+    [false, 'tamp: {merge: {threads: 0}}'],
+    [false, 'tamp: {merge: {memory: lots}}'],
+    [false, 'tamp: {store: {stall_timeout: 1d}}'],
+    [false, 'tamp: {split_and_merge: {block_ranges: [soon]}}'],
+    [false, 'tamp: {tenants: {shop: {merge: {threads: 2}}}}'],
+  ])('says %s, as the loader does, to %s', (verdict, yaml) => {
+    expect([isValid(parse(yaml)), loads(yaml)]).toEqual([verdict, verdict]);
+  });
+});
