@@ -54,7 +54,7 @@ export function drawTenants({ tenants, at }, filter, chosen) {
   const matching = tenants.filter(({ tenant }) => tenant.toLowerCase().includes(filter.toLowerCase()));
   const rows = matching.slice(0, MAX_TENANTS_SHOWN).map((each) => {
     const { tenant, indexAgeSeconds, lastSuccess } = each;
-    const setAside = each.quarantine.length + each.held.flatMap((job) => job.blocks).length;
+    const faulty = each.quarantine.length + each.held.flatMap((job) => job.blocks).length;
     const attributes = { 'data-key': tenant, 'data-tenant': tenant, 'aria-current': tenant === chosen };
     return [
       element('button', { type: 'button', class: 'link', ...attributes }, tenant),
@@ -63,12 +63,22 @@ export function drawTenants({ tenants, at }, filter, chosen) {
       formatCount(each.outstandingBlocks),
       formatCount(each.jobs.length),
       formatBytes(each.savedBytes),
-      element('span', { class: setAside > 0 ? 'bad' : undefined }, formatCount(setAside)),
+      element('span', { class: faulty > 0 ? 'bad' : undefined }, formatCount(faulty)),
       indexAgeSeconds === null ? 'no index' : formatAge(indexAgeSeconds),
       lastSuccess ? `${formatAge((Date.parse(at) - Date.parse(lastSuccess)) / 1000)} ago` : 'none',
     ];
   });
-  const head = ['Tenant', 'Blocks', 'Bytes', 'Outstanding', 'Jobs', 'Saved', 'Set aside', 'Index age', 'Last success'];
+  const head = [
+    'Tenant',
+    'Blocks',
+    'Bytes',
+    'Outstanding',
+    'Jobs',
+    'Saved',
+    'Quarantined or failed',
+    'Index age',
+    'Last success',
+  ];
   return [table(head, rows), andMore(matching.length - rows.length, '. Filter to find them')];
 }
 

@@ -10,12 +10,12 @@ import { quarantine } from '../src/commit/blocks/quarantine.js';
 import { CycleLead } from '../src/commit/control/cycle-lead.js';
 import { ensureIdentity } from '../src/commit/control/identity.js';
 import { Lease } from '../src/commit/control/lease.js';
-import { setSwitch } from '../src/commit/control/pauses.js';
+import { setPause } from '../src/commit/control/pauses.js';
 import { beginPurge, endPurge } from '../src/commit/deletion/purge.js';
 import { decideJob } from '../src/commit/jobs/decide.js';
 import { discardJob } from '../src/commit/jobs/discard.js';
-import { refreshTenant } from '../src/commit/poll/poll-tenant.js';
-import { pollTenant } from '../src/commit/poll/read-blocklist.js';
+import { pollTenant } from '../src/commit/poll/poll-tenant.js';
+import { readBlocklist } from '../src/commit/poll/read-blocklist.js';
 import { readStoreClock } from '../src/commit/store-clock.js';
 import type { BucketJob } from '../src/commit/types.js';
 import { FolderStore } from '../src/storage/folder/folder-store.js';
@@ -51,7 +51,7 @@ async function build(...spans: string[]) {
 }
 
 async function stored(ids: string[]) {
-  const { live } = await pollTenant(bucket, tenant);
+  const { live } = await readBlocklist(bucket, tenant);
   return live.filter(({ blockID }) => ids.includes(blockID)).map((meta) => ({ store, meta }));
 }
 
@@ -137,7 +137,7 @@ async function recordGuards() {
 
   await store.delete([`${tenant}/${await one('orphan')}/meta.json`]);
   rig.now += 2 * HOUR;
-  for (const retention of ['2000000h', '900000h']) await refreshTenant(keeping(retention), tenant);
+  for (const retention of ['2000000h', '900000h']) await pollTenant(keeping(retention), tenant);
 
   const lost = await mergeAndLose('lost-again', [await one('half-back')]);
   tenant = 'shop';
@@ -169,8 +169,8 @@ async function recordRanges() {
 }
 
 async function recordRootFiles() {
-  await setSwitch(store, { kind: 'pause-compaction' });
-  await setSwitch(store, { kind: 'pause-retention', tenant });
+  await setPause(store, { kind: 'pause-compaction' });
+  await setPause(store, { kind: 'pause-retention', tenant });
   await beginPurge(bucket, 'leaving');
   await endPurge(bucket, 'gone');
   const temporal = { namespaceID: 'first', namespace: 'default', address: 'temporal:7233', localServer: false };

@@ -32,7 +32,7 @@ async function record(name: string, workflowId: string) {
   writeFileSync(`${FOLDER}/${name}.json`, `${JSON.stringify({ workflowId, history: anonymous })}\n`);
 }
 
-async function recordErrand(name: string, workflow: string, argument: unknown) {
+async function recordRequest(name: string, workflow: string, argument: unknown) {
   const workflowId = `${name.split('-')[0]}/recorded`;
   await rig.client.workflow.execute(workflow, { workflowId, taskQueue: rig.cycleId, args: [argument] });
   await record(name, workflowId);
@@ -43,16 +43,16 @@ async function addSmallFiles(tenant: string, block: string) {
   for (const file of ['index', 'bloom-0']) await rig.store.put(`${tenant}/${block}/${file}`, Buffer.of(0));
 }
 
-async function recordErrands() {
+async function recordRequests() {
   const tenant = 'steered';
   const [block, ...blocks] = await rig.addBlocks(tenant, 3, Date.now() - 3 * DAY);
   for (const each of [block, ...blocks]) await addSmallFiles(tenant, each);
   await eventually(() => rig.live(tenant).length === 0, 'the blocks have expired');
-  await recordErrand('restore-blocks', 'restoreBlocks', { tenant, blocks, keepMs: DAY });
-  await recordErrand('restore-block', 'restoreBlock', { tenant, id: 'recorded', block, keepMs: DAY });
+  await recordRequest('restore-blocks', 'restoreBlocks', { tenant, blocks, keepMs: DAY });
+  await recordRequest('restore-block', 'restoreBlock', { tenant, id: 'recorded', block, keepMs: DAY });
   await writeRedaction(rig.store, { tenant, id: 'recorded' }, { traceIDs: [block.replaceAll('-', '')] });
-  await recordErrand('redact-traces', 'redactTraces', { tenant, id: 'recorded' });
-  await recordErrand('purge-tenant', 'purgeTenant', tenant);
+  await recordRequest('redact-traces', 'redactTraces', { tenant, id: 'recorded' });
+  await recordRequest('purge-tenant', 'purgeTenant', tenant);
 }
 
 /** A merge's output loses its data while its inputs are in their grace. */
@@ -110,7 +110,7 @@ try {
     await record(`${workflowId.split('/')[0]}-blocks`, workflowId);
   }
   await record('compaction-cycle-2', rig.cycleId);
-  await recordErrands();
+  await recordRequests();
   await recordRevival();
 } finally {
   await rig.stop();

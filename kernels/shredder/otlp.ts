@@ -65,7 +65,7 @@ export class Span {
   hasLinks: bool = false;
 
   // Its place in the trace's tree.
-  twin: Span | null = null;
+  sameID: Span | null = null;
   parent: Span | null = null;
   firstChild: Span | null = null;
   lastChild: Span | null = null;

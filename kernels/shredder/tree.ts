@@ -19,8 +19,8 @@ function index(byId: Table, span: Span): bool {
   const slot = slotOf(byId, span.id);
   const first = load<Span | null>(slot);
   if (!first) store<Span>(slot, span);
-  else if (first.twin) return false;
-  else first.twin = span;
+  else if (first.sameID) return false;
+  else first.sameID = span;
   return true;
 }
 
@@ -28,7 +28,7 @@ function index(byId: Table, span: Span): bool {
 function parentOf(byId: Table, span: Span): Span | null {
   const first = load<Span | null>(slotOf(byId, span.parentId));
   if (!first) return null;
-  const second = first.twin;
+  const second = first.sameID;
   const wanted = span.kind === SERVER ? CLIENT : SERVER;
   if (!second || first.kind === wanted) return first;
   return second.kind === wanted ? second : null;

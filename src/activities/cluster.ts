@@ -42,7 +42,7 @@ export async function lookFor(store: ObjectStore, key: string): Promise<Sighting
   return { found: (await store.head(key)) !== undefined, startedAt: STARTED_AT };
 }
 
-/** Whom the roll call should ask. Never without this worker, which is all that we know if the server lists none. */
+/** Whom the worker check should ask. Never without this worker, which is all that we know if the server lists none. */
 export async function listWorkers(client: Client, controlQueue: string, ownID: string): Promise<string[]> {
   const pollers = await listPollers(client, controlQueue).catch((error: unknown) => {
     logger.debug(`Could not list the workers: ${messageOf(error)}`);

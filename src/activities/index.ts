@@ -11,7 +11,7 @@ import { type CurrentBucket, currentBucket, type Dependencies } from './dependen
 import { deleteUnpublished, mergeAndVerify } from './jobs/merging.js';
 import { decideExpiry, deleteIfAllowed, retireAndLog } from './jobs/retiring.js';
 import { reviveBlocks } from './jobs/reviving.js';
-import { createRewriteActivities, createSteeringActivities, type RewriteActivities } from './on-request/index.js';
+import { createRewriteActivities, createOnRequestActivities, type RewriteActivities } from './on-request/index.js';
 import { listLeveledTenants, listTenantsAndPacing, planJobs, pollTenants } from './polling/polling.js';
 import { runStep } from './run-step.js';
 import type { Assigned, WorkerReport, Written } from './types.js';
@@ -39,7 +39,7 @@ export function createControlActivities(dependencies: Dependencies) {
   const { client, workerID } = dependencies;
 
   return {
-    ...createSteeringActivities(dependencies),
+    ...createOnRequestActivities(dependencies),
     listTenants: onBucket(listTenantsAndPacing),
     listLeveledTenants: onBucket(listLeveledTenants),
     pollTenants: asTheCycleWould(pollTenants),

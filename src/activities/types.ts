@@ -58,7 +58,7 @@ export interface TenantBacklog {
   shardSize?: number;
 }
 
-export interface Census {
+export interface BucketTotals {
   tenants: number;
   /** Those for which `compaction_disabled` is set. */
   disabledTenants: number;
@@ -77,7 +77,7 @@ export interface Fault {
 export interface PollResult {
   /** Only the tenants that have work. */
   backlogs: TenantBacklog[];
-  census: Census;
+  census: BucketTotals;
   faults: Fault[];
 }
 

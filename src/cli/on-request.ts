@@ -1,7 +1,7 @@
 import type { Bucket } from '../commit/bucket.js';
 import type { Merger } from '../tempo/merge/types.js';
-import type { Errand, RunErrand } from '../workers/on-request/run-on-request.js';
-import type { ErrandFlags } from './terminal/confirm.js';
+import type { OperatorRequest, RunOnRequest } from '../workers/on-request/run-on-request.js';
+import type { RequestFlags } from './terminal/confirm.js';
 import { type ProgressBar, startProgressBar } from './terminal/progress-bar.js';
 import { onStopSignals } from './terminal/stop-signals.js';
 
@@ -19,24 +19,28 @@ export async function withMerger<Result>(
 }
 
 /** A first signal cancels the work, which then cleans up after itself. */
-export async function runErrands<Result>(
+export async function runRequests<Result>(
   { store, settings }: Bucket,
   merger: Merger,
-  { dataDir }: ErrandFlags,
-  use: (run: RunErrand, stop: AbortSignal) => Promise<Result>,
+  { dataDir }: RequestFlags,
+  use: (run: RunOnRequest, stop: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  const { withErrands } = await import('../workers/on-request/run-on-request.js');
+  const { withRequestRunner } = await import('../workers/on-request/run-on-request.js');
   const stop = onStopSignals();
-  return withErrands({ store, settings, merger, dataDir, stop }, (run) => use(run, stop));
+  return withRequestRunner({ store, settings, merger, dataDir, stop }, (run) => use(run, stop));
 }
 
-export async function withProgressBar<Result>(run: RunErrand, unit: string, errand: Errand): Promise<Result> {
+export async function withProgressBar<Result>(
+  run: RunOnRequest,
+  unit: string,
+  request: OperatorRequest,
+): Promise<Result> {
   let bar: ProgressBar | undefined;
   try {
     return await run<Result>({
-      ...errand,
+      ...request,
       onProgress({ done, total }) {
-        if (total > 0) (bar ??= startProgressBar(errand.summary)).update(done / total, `${done} of ${total} ${unit}`);
+        if (total > 0) (bar ??= startProgressBar(request.summary)).update(done / total, `${done} of ${total} ${unit}`);
       },
     });
   } finally {

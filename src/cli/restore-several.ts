@@ -6,17 +6,17 @@ import { formatDuration } from '../config/units.js';
 import { inChunks } from '../support/chunks.js';
 import { messageOf } from '../support/errors.js';
 import type { Merger } from '../tempo/merge/types.js';
-import { runErrands, withMerger, withProgressBar } from './on-request.js';
+import { runRequests, withMerger, withProgressBar } from './on-request.js';
 import type { NamedBlock } from './options/named-block.js';
 import { type BlockEntry, bytesOf, listBlocks, nameOfEntry } from './reports/block-list.js';
-import { confirm, type ErrandFlags } from './terminal/confirm.js';
+import { confirm, type RequestFlags } from './terminal/confirm.js';
 import { countOf, EXIT_FAILED, formatBytes, formatCount, type Lines, print, printJson } from './terminal/output.js';
 
 /** Keeps a workflow's argument and result well within Temporal's 2 MB. */
 const BLOCKS_PER_WORKFLOW = 2000;
 const MAX_FAILURES_SHOWN = 20;
 
-export interface RestoreOptions extends ErrandFlags {
+export interface RestoreOptions extends RequestFlags {
   keep: number;
   expiredSince?: number;
 }
@@ -108,7 +108,7 @@ function restore(
   options: RestoreOptions,
   report: Report,
 ): Promise<void> {
-  return runErrands(bucket, merger, options, async (run, stop) => {
+  return runRequests(bucket, merger, options, async (run, stop) => {
     for (const batch of batches) {
       const { tenant, entries } = batch;
       const { outcomes } = await withProgressBar<BulkRestoreReport>(run, 'blocks', {

@@ -58,7 +58,7 @@ export async function untilDone<Result>(
   stop: AbortSignal,
   use: (stop: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  const { withPatience } = await import('../workers/cycle/stall-limit.js');
+  const { withStallLimit } = await import('../workers/cycle/stall-limit.js');
   const gaveUp = new AbortController();
   const giveUp = (error: Error): void => {
     logger.error(error.message);
@@ -69,7 +69,7 @@ export async function untilDone<Result>(
       process.exit(EXIT_FAILED);
     }, LAST_DRAIN_MS).unref();
   };
-  return withPatience(service, giveUp, () => use(AbortSignal.any([stop, gaveUp.signal]))).finally(() =>
+  return withStallLimit(service, giveUp, () => use(AbortSignal.any([stop, gaveUp.signal]))).finally(() =>
     gaveUp.signal.throwIfAborted(),
   );
 }
@@ -78,7 +78,7 @@ export async function followCycle(service: Service, options: { once: boolean; st
   const { runCycle } = await import('../workers/cycle/run-cycle.js');
   let bar: ProgressBar | undefined;
   try {
-    const tally = await runCycle(service, {
+    const totals = await runCycle(service, {
       ...options,
       onStatus(status, merging) {
         // The bar follows the backlog found at the start. After that a long run has only its log.
@@ -87,7 +87,7 @@ export async function followCycle(service: Service, options: { once: boolean; st
         (bar ??= startProgressBar('Compacting')).update(done, note);
       },
     });
-    return reportOf(service, tally, options.once);
+    return reportOf(service, totals, options.once);
   } finally {
     bar?.stop();
   }

@@ -8,7 +8,7 @@ import {
 } from '../tempo/block/keys.js';
 import { isBlockID } from '../tempo/block/meta-json.js';
 import { isBuilderFile } from '../tempo/builder/stored/builder-layout.js';
-import { parseRedactionFile, parseRestoredFile, parseSwitchFile } from './steering-layout.js';
+import { parseRedactionFile, parseRestoredFile, parsePauseFile } from './operator-layout.js';
 
 export const PROTO_INDEX_FILE = 'index.pb.zst';
 export const JSON_INDEX_FILE = 'index.json.gz';
@@ -112,7 +112,7 @@ export function isRootFile(file: string): boolean {
     BUCKET_FILE.test(file) ||
     PROBE_FILE.test(file) ||
     isBuilderFile(file) ||
-    Boolean(parseSwitchFile(file))
+    Boolean(parsePauseFile(file))
   );
 }
 

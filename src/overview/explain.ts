@@ -78,7 +78,7 @@ function stateOf(poll: TenantPoll, block: string, successors: string[]): BlockSt
   if (record?.marker) return 'retired';
   if (record) return poll.hidden.includes(record) ? 'replaced' : 'live';
   if (poll.unreadable.has(block)) return 'unreadable';
-  if (poll.ghosts.includes(block)) return 'incomplete';
+  if (poll.metasWithoutData.includes(block)) return 'incomplete';
   if (poll.linked.has(block) || poll.listing.blocks.get(block)?.hasContent) return 'unpublished';
   return successors.length > 0 ? 'deleted' : undefined;
 }

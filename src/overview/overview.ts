@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listFiles } from '../commit/blocks/block-files.js';
 import type { Bucket, BucketMemory } from '../commit/bucket.js';
-import { listSwitches } from '../commit/control/pauses.js';
+import { listPauses } from '../commit/control/pauses.js';
 import { readGrace } from '../commit/index/grace-record.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../commit/poll/tenants.js';
 import type { SettingsSource } from '../config/settings.js';
@@ -141,8 +141,8 @@ export class Overview {
   private async readBucket(memory: BucketMemory, only?: string[]): Promise<SeenBucket> {
     const bucket = this.bucket(memory);
     const names = only ?? (await listTenants(bucket)).tenants;
-    const switches = await listSwitches(bucket.store);
-    const { results, failures } = await forEachTenant(bucket, names, (tenant) => listBlocks(bucket, tenant, switches));
+    const pauses = await listPauses(bucket.store);
+    const { results, failures } = await forEachTenant(bucket, names, (tenant) => listBlocks(bucket, tenant, pauses));
     const [cycle, at] = [await this.cycle(), bucket.clock()];
     const tenants = new Map<string, SeenTenant>();
     for (const listing of results.filter(({ poll }) => poll.isTenant)) {

@@ -45,7 +45,7 @@ const stopped: Rule = ({ plan }) =>
 const held: Rule = (snapshot, meta) => {
   const job = snapshot.held.find(holding(meta));
   if (!job) return undefined;
-  const next = job.until ? `It is tried again after ${job.until}.` : 'It is set aside until the job is released.';
+  const next = job.until ? `It is tried again after ${job.until}.` : 'It is suspended until the job is released.';
   return { code: 'held', message: `Its job ${job.id} failed (${job.failures} in a row): ${job.message}. ${next}` };
 };
 

@@ -1,18 +1,18 @@
 import type { Bucket } from '../commit/bucket.js';
-import { type Paused, pausedFor, type Switch } from '../commit/control/pauses.js';
+import { type Paused, pausedFor, type Pause } from '../commit/control/pauses.js';
 import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../commit/layout.js';
-import { pollTenant, type TenantPoll } from '../commit/poll/read-blocklist.js';
+import { readBlocklist, type TenantPoll } from '../commit/poll/read-blocklist.js';
 import type { RetentionHold } from '../commit/retention/retention-falls.js';
 import { type DeletionRetention, retentionForDeletes } from '../commit/retention/retention-hold.js';
 import { recordFilesIn } from '../commit/retention/retention-record.js';
-import { parseRedactionFile } from '../commit/steering-layout.js';
+import { parseRedactionFile } from '../commit/operator-layout.js';
 import type { Settings } from '../config/settings.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { planTenant } from '../planning/plan.js';
 import type { TenantPlan } from '../planning/types.js';
 import { readRedaction } from '../tempo/redaction/redactions.js';
 import { type Outlook, outlookOf, plannable } from './outlook.js';
-import type { CycleView, HeldJob, RunningJob } from './types.js';
+import type { CycleView, FailedJobView, RunningJob } from './types.js';
 
 /** One tenant as the bucket and the cycle have it, with all the work that is due. */
 export interface Snapshot {
@@ -20,7 +20,7 @@ export interface Snapshot {
   plan: TenantPlan;
   outlook: Outlook;
   jobs: RunningJob[];
-  held: HeldJob[];
+  held: FailedJobView[];
   indexWrittenAt?: number;
   paused: Paused;
   retentionHold?: RetentionHold;
@@ -43,13 +43,13 @@ export function jobsOf({ jobs }: CycleView, tenant: string): RunningJob[] {
 }
 
 /** Reads only. */
-export async function listBlocks(bucket: Bucket, tenant: string, switches: Switch[]): Promise<Listing> {
-  const poll = await pollTenant(bucket, tenant);
+export async function listBlocks(bucket: Bucket, tenant: string, pauses: Pause[]): Promise<Listing> {
+  const poll = await readBlocklist(bucket, tenant);
   const file = [PROTO_INDEX_FILE, JSON_INDEX_FILE].find((each) => poll.listing.versions.has(each));
   const index = file ? await bucket.store.head(tenantKey(tenant, file)) : undefined;
   const redactions = await openRedactions(bucket, poll);
   const forDeletes = await retentionForDeletes(bucket, tenant, recordFilesIn(poll.listing.versions));
-  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(switches, tenant), forDeletes, redactions };
+  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(pauses, tenant), forDeletes, redactions };
 }
 
 async function openRedactions({ store }: Bucket, { tenant, listing }: TenantPoll): Promise<string[]> {

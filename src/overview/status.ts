@@ -88,7 +88,7 @@ function notesOf({ poll, plan, outlook, paused, retentionHold, redactions }: Sna
     'Blocks that were put back after they had been replaced': poll.problems.filter(({ kind }) => kind === 'put-back')
       .length,
     'Blocks with an unreadable meta': poll.unreadable.size,
-    'Blocks with a meta and no data': poll.ghosts.length,
+    'Blocks with a meta and no data': poll.metasWithoutData.length,
     'Blocks that are left alone for a symbolic link': poll.linked.size,
     'Blocks that cannot be merged for their times or format': plan.notices.length,
   };

@@ -16,14 +16,14 @@ export interface RunningJob {
   url: string | null;
 }
 
-export interface HeldJob {
+export interface FailedJobView {
   id: string;
   tenant: string;
   kind: string;
   blocks: string[];
   failures: number;
   message: string;
-  /** Null for a job that is set aside until an operator releases it. */
+  /** Null for a job that is suspended until an operator releases it. */
   until: string | null;
 }
 
@@ -35,7 +35,7 @@ export interface CycleView {
   workers: number;
   mergeThreads: number;
   jobs: RunningJob[];
-  held: HeldJob[];
+  held: FailedJobView[];
 }
 
 export interface KafkaView {
@@ -72,7 +72,7 @@ export interface TenantStatus {
   paused: Pausable[];
   retentionHold: HeldRetention | null;
   jobs: RunningJob[];
-  held: HeldJob[];
+  held: FailedJobView[];
   quarantine: { block: string; since: string; reason: string }[];
   indexAgeSeconds: number | null;
   /** The newest job of which the bucket still has a trace. */

@@ -129,7 +129,14 @@ export interface Kernels {
     isKept: Address,
   ): number;
   /** See `refine` in src/tempo/merge/combine/identity.ts. `slots` is a hash table that starts as all ones. */
-  refineTwins(units: Address, count: number, former: Address, twins: Address, slots: Address, slotMask: number): void;
+  refineEqualUnits(
+    units: Address,
+    count: number,
+    former: Address,
+    equalUnits: Address,
+    slots: Address,
+    slotMask: number,
+  ): void;
 }
 
 // Node has WebAssembly, but TypeScript declares it only together with the whole DOM.

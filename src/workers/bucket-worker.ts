@@ -43,7 +43,7 @@ export interface BucketWorkerOptions extends Omit<
   'client' | 'memory' | 'mergeWatcher' | 'mergeSlots' | 'workerID'
 > {
   temporal: Pick<Temporal, 'connection' | 'client'>;
-  /** Read at each use, since it can change. Absent for a worker that serves one command's errands. */
+  /** Read at each use, since it can change. Absent for a worker that serves one command's requests. */
   readonly cycleId?: string;
   /** The control queue. By default it has the cycle's name. */
   taskQueue?: string;
@@ -112,7 +112,7 @@ export async function startBucketWorker(options: BucketWorkerOptions): Promise<B
     ...common,
     taskQueue: workerQueueOf(taskQueue, identity),
     activities: { ...createWorkerActivities(dependencies), lookFor: (key: string) => lookFor(options.store, key) },
-    // The cycle sends at most two merges for each thread, and the roll call must never wait behind them.
+    // The cycle sends at most two merges for each thread, and the worker check must never wait behind them.
     maxConcurrentActivityTaskExecutions: 4 * threads + 4,
     maxConcurrentActivityTaskPolls: 2,
     maxHeartbeatThrottleInterval: HEARTBEAT_THROTTLE,
@@ -141,7 +141,7 @@ function shutDown(worker: Worker, stopped: Promise<void>): Promise<void> {
   return stopped;
 }
 
-/** Lets the cycle know now, and not only at its next roll call. */
+/** Lets the cycle know now, and not only at its next worker check. */
 async function announce({ temporal: { client }, cycleId }: BucketWorkerOptions, report: WorkerReport): Promise<void> {
   if (!cycleId) return;
   try {

@@ -10,7 +10,7 @@ import { watchCycleSettings } from './cycle/cycle-lead.js';
 import { httpRoutes } from './http/http-routes.js';
 import { type HttpServer, serveHttp } from './http/http-server.js';
 import { type CycleNames, cycleNamesOf } from './identity/bucket-name.js';
-import { establishIdentity, IdentityGuard, lookForTwin } from './identity/identity-guard.js';
+import { establishIdentity, IdentityGuard, lookForCopy } from './identity/identity-guard.js';
 import { type Ownership, takeOwnership } from './identity/ownership.js';
 import { freePort } from './local-server/server-process.js';
 import { requireTicket } from './on-request/ticket.js';
@@ -67,7 +67,7 @@ export async function withService<Result>(
   let ownership: Ownership | undefined;
   let server: HttpServer | undefined;
   let settingsWatch: Repeating | undefined;
-  const chores: Repeating[] = [];
+  const tasks: Repeating[] = [];
   try {
     const identity = await establishIdentity(site, (each) => namesOf(each).queue);
     const cycle = new CycleKeeper(site, namesOf(identity));
@@ -92,7 +92,7 @@ export async function withService<Result>(
     settingsWatch = await watchCycleSettings(guard.checkedStore(), settings, role);
     builder = await openBuilder({ ...site, settings, identity, admit });
     const queues = builder ? [queue, builder.workflowQueue] : [queue];
-    chores.push(startWatchdog({ client: temporal.client, queues, cycle, patrols: isSenior }));
+    tasks.push(startWatchdog({ client: temporal.client, queues, cycle, patrols: isSenior }));
 
     const startWorker = async (): Promise<BucketWorker> => {
       const parts = { ...site, settings, merger, clock: Date.now, taskQueue: queue, workerID, admit };
@@ -100,11 +100,11 @@ export async function withService<Result>(
       const { address, uiUrl: ui } = temporal;
       const fields = { bucket: store.url, identity, cycle: cycle.id, threads: merge.threads, temporal: address, ui };
       logger.info(fields, 'Worker started');
-      chores.push(
+      tasks.push(
         repeat(TEND_EVERY_MS, 'Could not look for other workers at this address', async (stopped) => {
           if (!isSenior()) return;
           await guard.check();
-          await lookForTwin(site, identity, queue, stopped);
+          await lookForCopy(site, identity, queue, stopped);
           await cycle.tend(stopped);
         }),
       );
@@ -117,7 +117,7 @@ export async function withService<Result>(
     const service = { bucketUrl: store.url, cycle, temporal, pageUrl: server?.url, startWorker, hasWorker, builder };
     return await use(followingCycle(cycle, service));
   } finally {
-    await Promise.all(chores.map((chore) => chore.stop()));
+    await Promise.all(tasks.map((task) => task.stop()));
     await builder?.stop();
     await worker?.drain();
     await settingsWatch?.stop();

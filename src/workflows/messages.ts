@@ -1,7 +1,7 @@
 import { defineQuery, defineSignal } from '@temporalio/workflow';
 import type { Assigned, JobOutcome, WorkerReport } from '../activities/types.js';
-import type { Hold } from './cycle/state/failed-jobs.js';
-import type { RunTally } from './cycle/state/run-totals.js';
+import type { FailedJob } from './cycle/state/failed-jobs.js';
+import type { RunTotals } from './cycle/state/run-totals.js';
 
 /** What a query fails with when it should simply be asked again. */
 export const QUERY_RAN_AHEAD = 'The query met a workflow task that is not completed. Ask again.';
@@ -12,7 +12,7 @@ export interface JobReport {
 }
 
 export interface RunStart {
-  /** Names the tally that the cycle keeps for this `tamp run`. */
+  /** Names the totals that the cycle keeps for this `tamp run`. */
   runID: string;
   /** Whether the namespace knows our search attributes. Naming an unknown one would stall the cycle. */
   hasSearchAttributes: boolean;
@@ -23,8 +23,8 @@ export interface CycleStatus {
   runningJobs: string[];
   mergeThreads: number;
   workers: WorkerReport[];
-  /** Absent for a run that the cycle does not know. */
-  tally?: RunTally;
+  /** The run's totals, under the key that every release reads. Absent for a run that the cycle does not know. */
+  tally?: RunTotals;
 }
 
 /** All that the cycle has in hand, for the page, the metrics and `tamp status`. */
@@ -32,17 +32,18 @@ export interface CycleWork {
   workers: number;
   mergeThreads: number;
   running: Assigned[];
-  holds: Hold[];
+  /** The failed jobs, under the key that every release reads. */
+  holds: FailedJob[];
   /** Of the tenants that have work. */
   backlogs: { tenant: string; outstandingBlocks: number; queuedMerges: number; retentionJobs: number }[];
 }
 
-/** Makes the cycle forget its plans, give blocks that were set aside another try, and poll now. */
+/** Makes the cycle forget its plans, give blocks that were suspended another try, and poll now. */
 export const runStartedSignal = defineSignal<[RunStart]>('runStarted');
 export const workerReportSignal = defineSignal<[WorkerReport]>('workerReport');
 export const releaseJobsSignal = defineSignal<[jobIDs: string[]]>('releaseJobs');
-/** The jobs that have failed lately, and those that are set aside. */
-export const holdsQuery = defineQuery<Hold[]>('holds');
+/** The jobs that have failed lately, and those that are suspended. */
+export const failedJobsQuery = defineQuery<FailedJob[]>('holds');
 /** From the block-builder, with the tenants that have a new block. */
 export const blocksBuiltSignal = defineSignal<[string[]]>('blocksBuilt');
 /** Makes the cycle poll and start its jobs now, whatever its intervals say. */

@@ -10,7 +10,7 @@ export function mergeQueueOf(controlQueue: string): string {
   return `${controlQueue}/merge`;
 }
 
-/** For the roll call, and for the merges of tenants whose shard this worker is in. */
+/** For the worker check, and for the merges of tenants whose shard this worker is in. */
 export function workerQueueOf(controlQueue: string, workerID: string): string {
   return `${controlQueue}/worker/${workerID}`;
 }

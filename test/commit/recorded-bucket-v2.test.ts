@@ -7,7 +7,7 @@ import { planJobs } from '../../src/activities/polling/polling.js';
 import { cycleRecordKey, readCycleRecord } from '../../src/commit/control/cycle-settings.js';
 import { readIdentity } from '../../src/commit/control/identity.js';
 import { listJobs, readJob } from '../../src/commit/jobs/job-records.js';
-import { pollTenant } from '../../src/commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../src/commit/poll/read-blocklist.js';
 import { listTenants } from '../../src/commit/poll/tenants.js';
 import { retentionForDeletes } from '../../src/commit/retention/retention-hold.js';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
@@ -40,7 +40,7 @@ test('the bucket of format 2 has an identity, the settings of its cycle and a he
 
 test('its markers, stamps, sighting and half-done revival are read', async () => {
   const rig = await load();
-  const { records, listing, barred, problems } = await pollTenant(rig.bucket(), tenant);
+  const { records, listing, barred, problems } = await readBlocklist(rig.bucket(), tenant);
   const retirements = [...records.values()].flatMap(({ retirement }) => retirement ?? []);
   const having = (reason: string) => retirements.filter((each) => each.reason === reason);
   expect([problems, barred.size, listing.sightings.size]).toEqual([[], 1, 1]);

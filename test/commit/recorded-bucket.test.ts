@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { listQuarantined } from '../../src/commit/blocks/quarantine.js';
 import { Lease } from '../../src/commit/control/lease.js';
-import { listSwitches } from '../../src/commit/control/pauses.js';
+import { listPauses } from '../../src/commit/control/pauses.js';
 import { readGrace } from '../../src/commit/index/grace-record.js';
 import { readIndexFile, recallRecords } from '../../src/commit/index/read-index.js';
 import { listJobs, readJob } from '../../src/commit/jobs/job-records.js';
 import { readRestoredAs } from '../../src/commit/jobs/restorable.js';
-import { pollTenant } from '../../src/commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../src/commit/poll/read-blocklist.js';
 import { listTenants } from '../../src/commit/poll/tenants.js';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { listAll } from '../../src/storage/object-store.js';
@@ -47,7 +47,7 @@ describe.each([
 
   test('has metas, markers and marks that are read', async () => {
     const rig = await load();
-    const { records, problems } = await pollTenant(rig.bucket(), 'shop');
+    const { records, problems } = await readBlocklist(rig.bucket(), 'shop');
     const blocks = [...records.values()];
     const outputsOf = (job: string) => blocks.filter((each) => each.publication?.job === job).map(({ meta }) => meta);
     const inputOf = (job: string) => blocks.find((each) => each.retirement?.job === job)!;
@@ -92,7 +92,7 @@ describe.each([
     const rig = await load();
     const { store } = rig;
     expect(await listTenants(rig.bucket())).toEqual({ tenants: ['built', 'leaving', 'shop'], problems: [] });
-    expect((await listSwitches(store)).map(({ kind, tenant }) => [kind, tenant])).toEqual([
+    expect((await listPauses(store)).map(({ kind, tenant }) => [kind, tenant])).toEqual([
       ['pause-compaction', undefined],
       ['pause-retention', 'shop'],
       ['purged', 'gone'],

@@ -52,7 +52,7 @@ describe.skipIf(!temporalBinary || !s3Binary)("a bucket's identity", { timeout: 
     expect(report.cycle).toBe(`${cycleId}@${identityOf(staging.folder)}`);
     expect([identityOf(production.folder), blocksOf(production.folder).live]).toEqual([identity, kept]);
 
-    // Production's own errands still go to its workers, which refuse one that was not asked of their bucket.
+    // Production's own requests still go to its workers, which refuse one that was not asked of their bucket.
     const { taskQueue } = await temporal.client.workflow.getHandle(cycleId).describe();
     const stray = temporal.client.workflow.execute('purgeTenant', { taskQueue, workflowId: 'stray', args: [TENANT] });
     await expect(stray).rejects.toMatchObject({ cause: { cause: { message: expect.stringContaining('not asked') } } });

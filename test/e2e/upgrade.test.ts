@@ -36,7 +36,7 @@ describe.skipIf(!temporalBinary)('a cycle of a release that knew no identity', {
       beginWithOtherCode(temporal.client, { type, workflowId, taskQueue, args: [argument] });
     const builderQueue = `${cycleId.replace('tamp', 'build')}/topic`;
     const job = await begin('compactBlocks', `compact/${TENANT}/level-1/${randomUUID()}`);
-    const errand = await begin('purgeTenant', `purge/doomed/${randomUUID()}`, 'doomed');
+    const request = await begin('purgeTenant', `purge/doomed/${randomUUID()}`, 'doomed');
     const consumer = await begin('consumePartition', `${builderQueue}/partition-0`, {}, builderQueue);
     const step = { name: 'pollTenants', argument: [{ tenant: TENANT }] };
     const cycle = await beginWithOtherCode(temporal.client, {
@@ -50,10 +50,10 @@ describe.skipIf(!temporalBinary)('a cycle of a release that knew no identity', {
     utimesSync(index, writtenAt, writtenAt);
     await cycle.completeStep();
     const start = (...args: string[]) => startTamp([...args, '--bucket', folder, '--json'], temporal.env);
-    return { folder, cycleId, cycle, job, errand, consumer, start };
+    return { folder, cycleId, cycle, job, request, consumer, start };
   }
 
-  /** It answers the roll call, and renews a lease in the folder that it serves. */
+  /** It answers the worker check, and renews a lease in the folder that it serves. */
   async function startEarlierWorker(cycleId: string, folder: string) {
     const connection = await NativeConnection.connect({ address: temporal.address });
     const identity = '1@old-pod#0123abcd';
@@ -74,14 +74,14 @@ describe.skipIf(!temporalBinary)('a cycle of a release that knew no identity', {
     });
   }
 
-  it('is ended by any new process, with its jobs and consumers, and its errand is done again', async () => {
-    const { folder, cycleId, cycle, job, errand, consumer, start } = await earlierDeployment();
+  it('is ended by any new process, with its jobs and consumers, and its request is done again', async () => {
+    const { folder, cycleId, cycle, job, request, consumer, start } = await earlierDeployment();
     start('worker');
     await eventually(() => blocksOf(folder).retired.length === 4, 'the new cycle has merged');
     await eventually(async () => (await statusOf(consumer)) !== 'RUNNING', 'the consumer has ended');
-    expect(await Promise.all([cycle, job, errand, consumer].map(statusOf))).toEqual(Array(4).fill('TERMINATED'));
+    expect(await Promise.all([cycle, job, request, consumer].map(statusOf))).toEqual(Array(4).fill('TERMINATED'));
     expect(await statusOf({ workflowId: cycleId })).toBe('RUNNING');
-    expect(await temporal.client.workflow.getHandle(errand.workflowId).result()).toMatchObject({ done: true });
+    expect(await temporal.client.workflow.getHandle(request.workflowId).result()).toMatchObject({ done: true });
     expect(blocksOf(folder, 'doomed').live).toEqual([]);
   });
 
@@ -100,11 +100,11 @@ describe.skipIf(!temporalBinary)('a cycle of a release that knew no identity', {
     ['its workers serve another bucket', 0, true],
     ["it has no worker, and did not write this bucket's index", 3_600_000, false],
   ])('is left alone if %s', async (_, indexAgeMs, hasWorker) => {
-    const { folder, cycleId, cycle, job, errand, start } = await earlierDeployment(indexAgeMs);
+    const { folder, cycleId, cycle, job, request, start } = await earlierDeployment(indexAgeMs);
     if (hasWorker) await startEarlierWorker(cycleId, scratchFolder());
     const report = await jsonOf(start('run', '--once'));
     expect(report).toMatchObject({ cycle: expect.stringContaining(`${cycleId}@`), merged: { jobs: 1 } });
-    expect(await Promise.all([cycle, job, errand].map(statusOf))).toEqual(Array(3).fill('RUNNING'));
+    expect(await Promise.all([cycle, job, request].map(statusOf))).toEqual(Array(3).fill('RUNNING'));
     expect(blocksOf(folder, 'doomed').live).toHaveLength(1);
   });
 });

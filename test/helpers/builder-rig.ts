@@ -5,7 +5,7 @@ import { readIndex } from '../../src/commit/index/read-index.js';
 import { decideJob } from '../../src/commit/jobs/decide.js';
 import { discardJob } from '../../src/commit/jobs/discard.js';
 import { retireInputs } from '../../src/commit/jobs/finish.js';
-import { refreshTenant } from '../../src/commit/poll/poll-tenant.js';
+import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
 import { listTenants } from '../../src/commit/poll/tenants.js';
 import type { BucketJob } from '../../src/commit/types.js';
 import { blockKey, DATA_FILE, META_FILE, NO_COMPACT_FLAG_FILE } from '../../src/tempo/block/keys.js';
@@ -83,7 +83,7 @@ export class BuilderRig {
   async poll(bucket = this.bucket()) {
     const { tenants } = await listTenants(bucket);
     const lists = [];
-    for (const tenant of tenants) lists.push(await refreshTenant(bucket, tenant));
+    for (const tenant of tenants) lists.push(await pollTenant(bucket, tenant));
     return lists;
   }
 

@@ -2,7 +2,7 @@ import type { Bucket } from '../../src/commit/bucket.js';
 import { readIndex } from '../../src/commit/index/read-index.js';
 import { decideJob } from '../../src/commit/jobs/decide.js';
 import { publishOutputs, retireInputs } from '../../src/commit/jobs/finish.js';
-import { refreshTenant } from '../../src/commit/poll/poll-tenant.js';
+import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
 import type { BucketJob } from '../../src/commit/types.js';
 import type { PollSettings } from '../../src/config/settings.js';
 import type { ObjectStore } from '../../src/storage/object-store.js';
@@ -150,7 +150,7 @@ export class TestBucket {
   }
 
   refresh() {
-    return refreshTenant(this.worker(), TENANT);
+    return pollTenant(this.worker(), TENANT);
   }
 
   /** Two polls, between which the grace period of every retired block passes. */

@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import { confirmRetention } from '../../src/commit/retention/retention-hold.js';
-import { takeCensus } from '../../src/overview/index-census.js';
+import { readTenantTotals } from '../../src/overview/tenant-totals.js';
 import { RETENTION } from '../helpers/retention-settings.js';
 import { ReviveRig } from '../helpers/revive-rig.js';
 import { A, B, C, D, E, F, HOUR, keyOf, MINUTE, TENANT } from '../helpers/test-bucket.js';
@@ -103,6 +103,6 @@ describe('what is foretold is what the run does', () => {
 
 it('shows no folder that is no tenant', async () => {
   await rig.put(`wal/${A}+t+vParquet4/meta.json`, '{}');
-  const seen = [(await overview().status()).tenants, await takeCensus(rig.worker(), [])];
+  const seen = [(await overview().status()).tenants, await readTenantTotals(rig.worker(), [])];
   expect(seen.map((tenants) => tenants.map(({ tenant }) => tenant))).toEqual([[TENANT], [TENANT]]);
 });

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { quarantine } from '../../src/commit/blocks/quarantine.js';
-import { setSwitch } from '../../src/commit/control/pauses.js';
+import { setPause } from '../../src/commit/control/pauses.js';
 import { deleteRetired, findMarkers } from '../../src/commit/deletion/delete.js';
 import { writeRedaction } from '../../src/tempo/redaction/redactions.js';
 import {
@@ -56,7 +56,7 @@ describe('status', () => {
   it('tells of a pause, and of a redaction until it is done', async () => {
     const bucket = await TestBucket.with(A, B);
     const redaction = { tenant: TENANT, id: 'r1' };
-    await setSwitch(bucket.store, { kind: 'pause-compaction' });
+    await setPause(bucket.store, { kind: 'pause-compaction' });
     await writeRedaction(bucket.store, redaction, { traceIDs: [] });
     expect((await overviewOf(bucket).status()).tenants[0]).toMatchObject({
       paused: ['compaction'],
@@ -105,7 +105,7 @@ describe('explain', () => {
     ['planned', /merge 1 of the 1 that are due: 2 vParquet4 blocks/, {}, {}],
     ['planned', /due to expire/, { [RETENTION]: '30m' }, {}],
     ['running', /compact\/t\/j/, {}, { jobs: [jobOf([A])] }],
-    ['held', /disk full.*set aside/, {}, { held: [held] }],
+    ['held', /disk full.*suspended/, {}, { held: [held] }],
     ['disabled', /compaction_disabled/, { 'overrides.defaults.compaction.compaction_disabled': 'true' }, {}],
     ['waiting', /needs 3 free blocks .* there are 2/, { [`${PROVIDER}.min_input_blocks`]: '3' }, {}],
     ['waiting', /only this one/, {}, { jobs: [jobOf([B])] }],
@@ -159,7 +159,7 @@ describe('explain', () => {
       planning: { code: 'kept' },
       deletion: { notBefore: '2026-01-08T01:00:00Z' },
     });
-    await setSwitch(bucket.store, { kind: 'pause-retention', tenant: TENANT });
+    await setPause(bucket.store, { kind: 'pause-retention', tenant: TENANT });
     expect(await explain(A)).toMatchObject({ planning: { code: 'paused' }, deletion: { notBefore: null } });
   });
 

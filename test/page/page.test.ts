@@ -1,7 +1,7 @@
 import { type Browser, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { quarantine } from '../../src/commit/blocks/quarantine.js';
-import { refreshTenant } from '../../src/commit/poll/poll-tenant.js';
+import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
 import type { Overview } from '../../src/overview/overview.js';
 import { blockKey } from '../../src/tempo/block/keys.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';
@@ -80,7 +80,7 @@ describe.skipIf(!executablePath)('the page', { timeout: 300_000 }, () => {
   it('tells of a held retention above every tenant, with its command', async () => {
     const bucket = await TestBucket.with(A);
     for (const retention of ['100h', '10h']) {
-      await refreshTenant({ ...bucket.worker(), settings: loadFlags({ [RETENTION]: retention }) }, TENANT);
+      await pollTenant({ ...bucket.worker(), settings: loadFlags({ [RETENTION]: retention }) }, TENANT);
     }
     const page = await open(overviewOf(bucket));
     expect(await page.getByRole('status').innerText()).toMatch(/t fell from 100h to 10h.*tamp confirm-retention t 10h/);

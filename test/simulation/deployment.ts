@@ -2,7 +2,7 @@ import { ActivityFailure } from '@temporalio/common';
 import type { Assigned } from '../../src/activities/types.js';
 import { logger } from '../../src/support/logger.js';
 import { writeRedaction } from '../../src/tempo/redaction/redactions.js';
-import { steps } from '../../src/workflows/activities.js';
+import { pollActivities } from '../../src/workflows/activities.js';
 import { compactBlocks } from '../../src/workflows/jobs/compact-blocks.js';
 import { deleteBlocks, expireBlocks } from '../../src/workflows/jobs/retention.js';
 import { reviveBlocks } from '../../src/workflows/jobs/revive-blocks.js';
@@ -121,7 +121,7 @@ export abstract class Deployment implements Host {
   async poll({ tenant = TENANT, asRival = false, startJobs = true } = {}) {
     const busy = asRival ? [] : [...this.running.values()].flatMap(({ blocks }) => blocks);
     const request = { tenant, busy, maxCompactJobs: 3, maxRetentionJobs: 3, deleteAtOnce: this.random.chance(0.5) };
-    const plan = await steps.planJobs(request).catch(this.noteUnlessExpected);
+    const plan = await pollActivities.planJobs(request).catch(this.noteUnlessExpected);
     for (const wake of this.awaitingPoll.splice(0)) wake();
     const jobs = startJobs ? (plan?.jobs ?? []) : [];
     for (const job of jobs) this.start({ ...job, id: this.uuid() });
@@ -195,7 +195,7 @@ export abstract class Deployment implements Host {
     for (let polls = 0, before = ''; polls < MOST_POLLS_TO_REST; polls++) {
       await this.scheduler.sleep(REST_MS);
       let isIdle = true;
-      for (const tenant of (await steps.listTenants()).tenants)
+      for (const tenant of (await pollActivities.listTenants()).tenants)
         if ((await this.poll({ tenant })) !== 0 && !this.awaitsOperator(tenant)) isIdle = false;
       const versionOf = (key: string) => (RESTLESS_FILES.test(key) ? '' : this.store.objects.get(key)!.version);
       const keys = this.store.keys().filter((key) => !key.startsWith('tamp-probe-'));

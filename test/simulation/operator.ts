@@ -1,5 +1,5 @@
 import { CycleLead } from '../../src/commit/control/cycle-lead.js';
-import { clearSwitch, setSwitch } from '../../src/commit/control/pauses.js';
+import { clearPause, setPause } from '../../src/commit/control/pauses.js';
 import type { Settings } from '../../src/config/settings.js';
 import { HOUR } from '../helpers/test-bucket.js';
 import type { Attempt, Process } from './cluster.js';
@@ -147,7 +147,7 @@ export class Operator {
     if (this.pauses.at(-1)?.to === Infinity) return;
     this.world.note(`THE OPERATOR pauses retention for ${tenant ?? 'all'}`);
     this.pauses.push({ tenant, from: this.world.scheduler.steps, to: Infinity });
-    void setSwitch(this.world.store, { kind: 'pause-retention', tenant });
+    void setPause(this.world.store, { kind: 'pause-retention', tenant });
   }
 
   resume() {
@@ -155,7 +155,7 @@ export class Operator {
     if (pause?.to !== Infinity) return;
     this.world.note('THE OPERATOR resumes');
     pause.to = this.world.scheduler.steps;
-    void clearSwitch(this.world.store, { kind: 'pause-retention', tenant: pause.tenant });
+    void clearPause(this.world.store, { kind: 'pause-retention', tenant: pause.tenant });
   }
 
   private tell(what: string, configuration: Configuration, processes: Process[] = this.world.cluster.processes) {

@@ -1,4 +1,4 @@
-import { steps } from '../../src/workflows/activities.js';
+import { pollActivities } from '../../src/workflows/activities.js';
 import { Seeded } from '../helpers/seeded.js';
 import { HOUR, MINUTE, TENANT } from '../helpers/test-bucket.js';
 import { NO_FAULTS, randomFaults } from './faults.js';
@@ -99,7 +99,7 @@ async function setUp(world: TroubledWorld) {
 }
 
 async function pollAll(world: TroubledWorld) {
-  const tenants = world.random.chance(0.1) ? (await steps.listTenants()).tenants : world.tenants;
+  const tenants = world.random.chance(0.1) ? (await pollActivities.listTenants()).tenants : world.tenants;
   await Promise.all(tenants.map((tenant) => world.poll({ tenant, asRival: world.random.chance(0.15) })));
 }
 

@@ -5,14 +5,14 @@ import { originOf } from '../../commit/blocks/block-record.js';
 import { type Condition, describeDamage } from '../../commit/blocks/condition.js';
 import type { Bucket } from '../../commit/bucket.js';
 import { retentionOfCycle } from '../../commit/control/cycle-settings.js';
-import { findSwitch, listSwitches } from '../../commit/control/pauses.js';
+import { findPause, listPauses } from '../../commit/control/pauses.js';
 import { decideJob } from '../../commit/jobs/decide.js';
 import { discardJob } from '../../commit/jobs/discard.js';
 import { retireInputs } from '../../commit/jobs/finish.js';
 import { isRestedOn } from '../../commit/lineage/last-look.js';
 import { isWithdrawal, type Revival } from '../../commit/lineage/revivals.js';
 import { wantedRevivals } from '../../commit/lineage/withheld.js';
-import { pollTenant, type TenantPoll } from '../../commit/poll/read-blocklist.js';
+import { readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import { readStoreClock } from '../../commit/store-clock.js';
 import type { BucketJob } from '../../commit/types.js';
 import { includesTenant, tenantPolicy } from '../../config/settings.js';
@@ -80,7 +80,7 @@ async function wantedByAll(bucket: Bucket, poll: TenantPoll): Promise<Revival[]>
 
 /** Each block is a job of the commit protocol by itself. Resolves to how many came back. */
 export async function reviveBlocks(bucket: Bucket, copier: Copier, { tenant, blocks }: ReviveJob): Promise<number> {
-  if (findSwitch(await listSwitches(bucket.store), { kind: 'purging', tenant })) return 0;
+  if (findPause(await listPauses(bucket.store), { kind: 'purging', tenant })) return 0;
   const ours = await findSoundestRevivals(bucket, copier, tenant, blocks);
   const done = await mapAll(ours, REVIVALS_AT_ONCE, (revival) => revive(bucket, copier, tenant, revival));
   return done.filter(Boolean).length;
@@ -95,7 +95,7 @@ async function findSoundestRevivals(
 ): Promise<Revival[]> {
   const inspected = new Set<string>();
   for (;;) {
-    const revivals = await revivalsOf(bucket, await pollTenant(bucket, tenant));
+    const revivals = await revivalsOf(bucket, await readBlocklist(bucket, tenant));
     const ours = revivals.filter(({ target }) => targets.includes(target.blockID));
     let isSound = true;
     for (const revival of ours) {

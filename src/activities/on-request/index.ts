@@ -1,6 +1,6 @@
 import { cancellationSignal } from '@temporalio/activity';
 import { beginPurge, endPurge, purgeSome, type PurgeStep } from '../../commit/deletion/purge.js';
-import { refreshTenant } from '../../commit/poll/poll-tenant.js';
+import { pollTenant } from '../../commit/poll/poll-tenant.js';
 import { currentBucket, type Dependencies } from '../dependencies.js';
 import { countRewrite } from '../jobs/job-metrics.js';
 import { runStep } from '../run-step.js';
@@ -19,7 +19,7 @@ import type {
 } from './types.js';
 
 /** The steps of `redact`, `restore` and `purge-tenant` that run on the control queue. */
-export interface SteeringActivities {
+export interface OnRequestActivities {
   scanForTraces(request: RedactionRequest, skipped: string[]): Promise<RedactionScan>;
   copyExpired(request: RestoreRequest): Promise<RestoreCopy>;
   restoreMany(request: BulkRestoreRequest): Promise<RestoreOutcome[]>;
@@ -34,7 +34,7 @@ export interface RewriteActivities {
   rewriteBlock(request: RedactionRequest, block: string): Promise<RewrittenBlock | null>;
 }
 
-export function createSteeringActivities(dependencies: Dependencies): SteeringActivities {
+export function createOnRequestActivities(dependencies: Dependencies): OnRequestActivities {
   const { merger } = dependencies;
   const bucket = (): ReturnType<typeof currentBucket> => currentBucket(dependencies);
   return {
@@ -42,7 +42,7 @@ export function createSteeringActivities(dependencies: Dependencies): SteeringAc
     copyExpired: (request) =>
       withFreshOutput(bucket(), request.tenant, (blockID) => copyExpired(bucket(), merger, request, blockID)),
     restoreMany: (request) => runStep(() => restoreMany(bucket(), merger, request, cancellationSignal())),
-    writeIndex: (tenant) => runStep(async () => void (await refreshTenant(bucket(), tenant))),
+    writeIndex: (tenant) => runStep(async () => void (await pollTenant(bucket(), tenant))),
     beginPurge: (tenant) => runStep(() => beginPurge(bucket(), tenant)),
     purgeSome: (tenant) => runStep(() => purgeSome(bucket(), tenant)),
     endPurge: (tenant) => runStep(() => endPurge(bucket(), tenant)),

@@ -3,7 +3,7 @@ import { isReusableID, parseBlockRecord } from '../../commit/blocks/block-record
 import { withSideBytes } from '../../commit/blocks/condition.js';
 import type { Bucket } from '../../commit/bucket.js';
 import { BadBlockError } from '../../commit/errors.js';
-import { refreshTenant } from '../../commit/poll/poll-tenant.js';
+import { pollTenant } from '../../commit/poll/poll-tenant.js';
 import type { Settings } from '../../config/settings.js';
 import { logger } from '../../support/logger.js';
 import { type BlockAddress, blockKey, META_FILE, NO_COMPACT_FLAG_FILE } from '../../tempo/block/keys.js';
@@ -83,7 +83,7 @@ async function searchAfresh(
   traceIDs: string[],
 ): Promise<TraceSearch> {
   await settleRestores(bucket, tenant);
-  await refreshTenant(bucket, tenant);
+  await pollTenant(bucket, tenant);
 
   // A block never changes, so a later scan searches only new ones, and keeps up with the merges.
   const memory = bucket.memory.get(tenant);

@@ -1,6 +1,6 @@
 import { withSideBytes } from '../../commit/blocks/condition.js';
 import type { Bucket } from '../../commit/bucket.js';
-import { findSwitch, listSwitches } from '../../commit/control/pauses.js';
+import { findPause, listPauses } from '../../commit/control/pauses.js';
 import { readRestorable } from '../../commit/jobs/restorable.js';
 import type { Output } from '../../commit/types.js';
 import { fromUnixMillis } from '../../support/time.js';
@@ -21,7 +21,7 @@ export interface RestoreBars {
 }
 
 export async function readRestoreBars({ store }: Bucket, tenant: string): Promise<RestoreBars> {
-  const isPurging = Boolean(findSwitch(await listSwitches(store), { kind: 'purging', tenant }));
+  const isPurging = Boolean(findPause(await listPauses(store), { kind: 'purging', tenant }));
   const [redactions, traceIDs]: [string[], Set<string>] = [[], new Set()];
   for (const id of await listRedactions(store, tenant)) {
     const redaction = await readRedaction(store, { tenant, id });

@@ -3,8 +3,8 @@ import { findDeletable } from '../../commit/deletion/delete.js';
 import { sweepUploads } from '../../commit/deletion/sweep-uploads.js';
 import { isTenantID } from '../../commit/layout.js';
 import { withoutWithheld } from '../../commit/lineage/withheld.js';
-import { refreshTenant } from '../../commit/poll/poll-tenant.js';
-import { editionIn, pollTenant, type TenantPoll } from '../../commit/poll/read-blocklist.js';
+import { pollTenant } from '../../commit/poll/poll-tenant.js';
+import { editionIn, readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import type { Blocklist } from '../../commit/types.js';
 import { includesTenant, type Settings, type TenantPolicy, tenantPolicy } from '../../config/settings.js';
@@ -18,7 +18,7 @@ import { cautiousTimeOf, dueForDeletion } from '../due.js';
 import { planReviveJobs } from '../jobs/reviving.js';
 import type {
   BucketListing,
-  Census,
+  BucketTotals,
   Fault,
   Pacing,
   PlanRequest,
@@ -28,7 +28,7 @@ import type {
   TenantClaims,
 } from '../types.js';
 import { describeProblem, reportFindings, warnOnce } from './findings.js';
-import { obeySwitches } from './pauses.js';
+import { obeyPauses } from './pauses.js';
 
 type Work = TenantPlan & { revive: ReviveJob[] };
 
@@ -49,13 +49,13 @@ export async function listTenantsAndPacing(bucket: CurrentBucket): Promise<Bucke
 
 function pacingOf({ scheduling, retention, dispatch, policies }: Settings, pollIntervalMs: number): Pacing {
   const { runIntervalMs, lookIntervalMs, maxFailures } = dispatch;
-  const looksAreOfUse = runIntervalMs === 0 && lookIntervalMs < pollIntervalMs;
+  const checksAreOfUse = runIntervalMs === 0 && lookIntervalMs < pollIntervalMs;
   const isAnyLeveled = [policies.others, ...policies.named.values()].some(isLeveled);
   return {
     ...scheduling,
     pollIntervalMs,
     runIntervalMs,
-    lookIntervalMs: looksAreOfUse && isAnyLeveled ? lookIntervalMs : 0,
+    lookIntervalMs: checksAreOfUse && isAnyLeveled ? lookIntervalMs : 0,
     maxFailures,
     retentionSlots: retention.concurrency,
   };
@@ -88,7 +88,7 @@ export async function pollTenants(bucket: CurrentBucket, claims: TenantClaims[])
   const { results, failures } = await forEachTenant(bucket, tenants, async (tenant) => {
     const { blocklist, plan, faults } = await refreshAndPlan(bucket, claimsOf.get(tenant)!);
     if (blocklist.isTenant) introduceTenant(tenant);
-    return { backlog: backlogOf(bucket.settings, plan), census: censusOf(blocklist, plan), faults };
+    return { backlog: backlogOf(bucket.settings, plan), census: totalsOf(blocklist, plan), faults };
   });
   recordDuration();
   for (const { tenant, message } of failures) {
@@ -97,7 +97,7 @@ export async function pollTenants(bucket: CurrentBucket, claims: TenantClaims[])
     logger.error({ tenant }, `The poll failed: ${message}`);
   }
 
-  const total = (key: keyof Census): number => results.reduce((sum, { census }) => sum + census[key], 0);
+  const total = (key: keyof BucketTotals): number => results.reduce((sum, { census }) => sum + census[key], 0);
   return {
     backlogs: results.map(({ backlog }) => backlog).filter((each) => each.outstandingBlocks + each.retentionJobs > 0),
     census: {
@@ -141,7 +141,7 @@ async function refreshAndPlan(
   claims: TenantClaims,
 ): Promise<{ blocklist: TenantPoll; plan: Work; faults: Fault[] }> {
   const { tenant, busy = [], unmergeable = [], failures, readOnly } = claims;
-  const blocklist = await (readOnly ? pollTenant : refreshTenant)(bucket, tenant);
+  const blocklist = await (readOnly ? readBlocklist : pollTenant)(bucket, tenant);
   const revive = await planReviveJobs(bucket, blocklist, new Set(busy));
   const plan = planTenant(
     {
@@ -156,7 +156,7 @@ async function refreshAndPlan(
   );
 
   const faults = reportFindings(bucket, blocklist, plan).slice(0, MAX_FAULTS_PER_RESULT);
-  return { blocklist, plan: { ...(await obeySwitches(bucket, blocklist, plan)), revive }, faults };
+  return { blocklist, plan: { ...(await obeyPauses(bucket, blocklist, plan)), revive }, faults };
 }
 
 /**
@@ -185,7 +185,7 @@ function backlogOf(settings: Settings, { tenant, priority, outstandingBlocks, ..
 }
 
 /** A folder with no block is not counted as a tenant. */
-function censusOf({ live, retired }: Blocklist, plan: TenantPlan): Census {
+function totalsOf({ live, retired }: Blocklist, plan: TenantPlan): BucketTotals {
   const tenants = live.length + retired.length > 0 ? 1 : 0;
   return {
     tenants,

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Bucket } from '../../commit/bucket.js';
 import { isTenantID } from '../../commit/layout.js';
-import { pollTenant } from '../../commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import type { RetentionHold } from '../../commit/retention/retention-falls.js';
 import { confirmRetention, describeFall, findHoldAt } from '../../commit/retention/retention-hold.js';
 import { formatDuration, parseLongDuration } from '../../config/units.js';
@@ -9,7 +9,7 @@ import { dateBlock } from '../../planning/block-times.js';
 import { isHeldBack } from '../../planning/retention.js';
 import { openBucket } from '../open-bucket.js';
 import { addSettingsOptions, type TempoFlags } from '../options/settings-options.js';
-import { addDryRun, confirm, type ErrandFlags } from '../terminal/confirm.js';
+import { addDryRun, confirm, type RequestFlags } from '../terminal/confirm.js';
 import { countOf, formatBytes, print, printJson } from '../terminal/output.js';
 
 export function registerConfirmRetention(program: Command, tempoFlags: TempoFlags): void {
@@ -20,10 +20,10 @@ export function registerConfirmRetention(program: Command, tempoFlags: TempoFlag
     .argument('<retention>', 'the new retention, such as 168h or 7d; it must be the one in force', parseRetention)
     .option('-y, --yes', 'do not ask first');
   addSettingsOptions(addDryRun(command))
-    // Like every command that steers, so that one set of options serves them all.
+    // Like every command that acts on an operator's request, so that one set of options serves them all.
     .option('--data-dir <dir>', 'accepted, and not needed: the retention is recorded in the bucket')
     .addHelpText('after', '\nExample:\n  tamp confirm-retention shop 7d --config tempo.yaml')
-    .action(async (tenant: string, retentionMs: number, options: ErrandFlags) => {
+    .action(async (tenant: string, retentionMs: number, options: RequestFlags) => {
       await endHold(await openBucket(options, tempoFlags), tenant, retentionMs, options);
     });
 }
@@ -39,7 +39,7 @@ function parseRetention(text: string): number {
   throw new InvalidArgumentError('Write a duration such as 168h or 7d.');
 }
 
-async function endHold(bucket: Bucket, tenant: string, retentionMs: number, options: ErrandFlags): Promise<void> {
+async function endHold(bucket: Bucket, tenant: string, retentionMs: number, options: RequestFlags): Promise<void> {
   const { store } = bucket;
   const dryRun = options.dryRun ?? false;
   const agree = async (hold: RetentionHold): Promise<void> => confirm(options, await preview(bucket, tenant, hold));
@@ -55,7 +55,7 @@ async function endHold(bucket: Bucket, tenant: string, retentionMs: number, opti
 }
 
 async function preview(bucket: Bucket, tenant: string, hold: RetentionHold): Promise<string> {
-  const { records, live } = await pollTenant(bucket, tenant);
+  const { records, live } = await readBlocklist(bucket, tenant);
   const expired = [...records.values()].filter(({ retirement }) => retirement?.reason === 'expire');
   const metas = [...live, ...expired.map(({ meta }) => meta)];
   const held = metas.filter((meta) => isHeldBack(dateBlock(meta), hold, bucket.clock()));

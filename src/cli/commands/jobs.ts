@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../../support/errors.js';
 import { loadSettings } from '../../tempo/settings/load.js';
 import type { CycleControl } from '../../workers/cycle/cycle-control.js';
-import { type Hold, isSetAside } from '../../workflows/cycle/state/failed-jobs.js';
+import { type FailedJob, isSuspended } from '../../workflows/cycle/state/failed-jobs.js';
 import {
   addSettingsOptions,
   type SettingsOptions,
@@ -20,7 +20,7 @@ interface JobsOptions extends SettingsOptions {
 export function registerJobs(program: Command, tempoFlags: TempoFlags): void {
   const group = program
     .command('jobs')
-    .description('show and release the jobs that have failed or are set aside; asks the running cycle')
+    .description('show and release the jobs that have failed or are suspended; asks the running cycle')
     .addHelpText('after', '\nExample:\n  tamp jobs list --config tempo.yaml');
   const subcommand = (name: string, description: string, example: string): Command =>
     addTemporalOptions(addSettingsOptions(group.command(name).description(description))).addHelpText(
@@ -29,7 +29,7 @@ export function registerJobs(program: Command, tempoFlags: TempoFlags): void {
     );
 
   subcommand('list', 'show the failed jobs, and when each is tried again', '').action((options: JobsOptions) =>
-    withFailedJobs(options, tempoFlags, async (holds) => printJobs(holds, options.json)),
+    withFailedJobs(options, tempoFlags, async (failedJobs) => printJobs(failedJobs, options.json)),
   );
 
   subcommand('release', "plan a failed job's blocks again now", '--all ')
@@ -37,8 +37,8 @@ export function registerJobs(program: Command, tempoFlags: TempoFlags): void {
     .option('--all', 'every job that is listed')
     .action((ids: string[], options: JobsOptions) => {
       if (Boolean(options.all) === ids.length > 0) throw new UsageError('Give either the ids of jobs, or --all.');
-      return withFailedJobs(options, tempoFlags, async (holds, cycle) => {
-        const listed = holds.map(({ jobID }) => jobID);
+      return withFailedJobs(options, tempoFlags, async (failedJobs, cycle) => {
+        const listed = failedJobs.map(({ jobID }) => jobID);
         const unknown = ids.find((id) => !listed.includes(id));
         if (unknown) throw new UsageError(`No failed job has the id ${unknown}. See \`tamp jobs list\`.`);
         const released = options.all ? listed : ids;
@@ -52,21 +52,21 @@ export function registerJobs(program: Command, tempoFlags: TempoFlags): void {
 async function withFailedJobs(
   options: JobsOptions,
   tempoFlags: TempoFlags,
-  use: (holds: Hold[], cycle: CycleControl) => Promise<void>,
+  use: (failedJobs: FailedJob[], cycle: CycleControl) => Promise<void>,
 ): Promise<void> {
   const settings = loadSettings(settingsRequest(options, tempoFlags));
   const { onlyTenants } = settings;
-  const isShown = ({ tenant, until, failedAt }: Hold): boolean =>
+  const isShown = ({ tenant, until, failedAt }: FailedJob): boolean =>
     until > failedAt && (onlyTenants.length === 0 || onlyTenants.includes(tenant));
   const { withCycle } = await import('../../workers/cycle/cycle-control.js');
-  await withCycle(settings, options.dataDir, async (cycle) => use((await cycle.holds()).filter(isShown), cycle));
+  await withCycle(settings, options.dataDir, async (cycle) => use((await cycle.failedJobs()).filter(isShown), cycle));
 }
 
-function printJobs(holds: Hold[], json: boolean | undefined): void {
-  const jobs = holds.map((hold) => {
-    const { jobID: id, kind, tenant, blocks, failures, message = null } = hold;
-    const retryAfter = isSetAside(hold) ? null : new Date(hold.until).toISOString();
-    return { id, kind, tenant, blocks, failures, setAside: isSetAside(hold), retryAfter, message };
+function printJobs(failedJobs: FailedJob[], json: boolean | undefined): void {
+  const jobs = failedJobs.map((failed) => {
+    const { jobID: id, kind, tenant, blocks, failures, message = null } = failed;
+    const retryAfter = isSuspended(failed) ? null : new Date(failed.until).toISOString();
+    return { id, kind, tenant, blocks, failures, setAside: isSuspended(failed), retryAfter, message };
   });
   if (json) return printJson({ jobs });
   const rows = jobs.map((job) => [
@@ -75,7 +75,7 @@ function printJobs(holds: Hold[], json: boolean | undefined): void {
     job.tenant,
     formatCount(job.blocks.length),
     formatCount(job.failures),
-    job.retryAfter ? `${job.retryAfter.slice(0, 19)}Z` : 'set aside',
+    job.retryAfter ? `${job.retryAfter.slice(0, 19)}Z` : 'suspended',
     job.message ?? '',
   ]);
   const head = ['Job', 'Kind', 'Tenant', 'Blocks', 'Failures', 'Next try', 'Last error'];

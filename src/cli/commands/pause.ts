@@ -1,17 +1,17 @@
 import { Argument, type Command } from 'commander';
 import type { Bucket } from '../../commit/bucket.js';
 import {
-  clearSwitch,
-  describeSwitch,
-  findSwitch,
-  listSwitches,
+  clearPause,
+  describePause,
+  findPause,
+  listPauses,
   type Pausable,
   PAUSABLE,
-  setSwitch,
-  type Switch,
+  setPause,
+  type Pause,
 } from '../../commit/control/pauses.js';
 import { isTenantID } from '../../commit/layout.js';
-import type { SwitchName } from '../../commit/steering-layout.js';
+import type { PauseName } from '../../commit/operator-layout.js';
 import { UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
 import { openBucket } from '../open-bucket.js';
@@ -37,7 +37,7 @@ export function registerPauseOrResume(verb: Verb): (program: Command, tempoFlags
       .description(DESCRIPTIONS[verb])
       .addArgument(new Argument('[work]', 'which of the two (default: both)').choices(PAUSABLE));
     addSettingsOptions(addDryRun(command))
-      // Like every command that steers, so that one set of options serves them all.
+      // Like every command that acts on an operator's request, so that one set of options serves them all.
       .option('--data-dir <dir>', 'accepted, and not needed: a pause is kept in the bucket')
       .addHelpText('after', `\nExample:\n  tamp ${verb} retention --tenant shop --config tempo.yaml`)
       .action(async (work: Pausable | undefined, options: PauseOptions) => {
@@ -46,7 +46,7 @@ export function registerPauseOrResume(verb: Verb): (program: Command, tempoFlags
   };
 }
 
-function namesOf(work: Pausable | undefined, tenants: string[] | undefined): SwitchName[] {
+function namesOf(work: Pausable | undefined, tenants: string[] | undefined): PauseName[] {
   const invalid = tenants?.find((tenant) => !isTenantID(tenant));
   if (invalid !== undefined) throw new UsageError(`${JSON.stringify(invalid)} is not the id of a tenant.`);
   return (work ? [work] : PAUSABLE).flatMap((each) =>
@@ -54,15 +54,15 @@ function namesOf(work: Pausable | undefined, tenants: string[] | undefined): Swi
   );
 }
 
-async function apply({ store }: Bucket, verb: Verb, names: SwitchName[], options: PauseOptions): Promise<void> {
-  const [folders, before] = [await store.listFolders(''), await listSwitches(store)];
+async function apply({ store }: Bucket, verb: Verb, names: PauseName[], options: PauseOptions): Promise<void> {
+  const [folders, before] = [await store.listFolders(''), await listPauses(store)];
   if (verb === 'resume') refuseIfAllArePaused(before, names);
   for (const tenant of options.tenant ?? [])
     if (!folders.includes(tenant)) logger.warn(`The bucket has no tenant ${tenant}`);
 
-  const changes = names.filter((name) => Boolean(findSwitch(before, name)) === (verb === 'resume'));
-  if (!options.dryRun) for (const name of changes) await (verb === 'pause' ? setSwitch : clearSwitch)(store, name);
-  const paused = (options.dryRun ? before : await listSwitches(store)).filter(({ kind }) => kind.startsWith('pause-'));
+  const changes = names.filter((name) => Boolean(findPause(before, name)) === (verb === 'resume'));
+  if (!options.dryRun) for (const name of changes) await (verb === 'pause' ? setPause : clearPause)(store, name);
+  const paused = (options.dryRun ? before : await listPauses(store)).filter(({ kind }) => kind.startsWith('pause-'));
 
   if (options.json) {
     const inForce = paused.map((each) => ({ ...scopeOf(each), since: new Date(each.since).toISOString() }));
@@ -71,16 +71,16 @@ async function apply({ store }: Bucket, verb: Verb, names: SwitchName[], options
   const did = options.dryRun ? `Would ${verb}` : { pause: 'Paused', resume: 'Resumed' }[verb];
   for (const { work, tenant } of changes.map(scopeOf)) print(`${did} ${work} for ${tenant ?? 'all tenants'}.`);
   if (changes.length === 0) print('Nothing to change.');
-  for (const each of paused.filter((each) => !findSwitch(changes, each))) print(`Note: ${describeSwitch(each)}.`);
+  for (const each of paused.filter((each) => !findPause(changes, each))) print(`Note: ${describePause(each)}.`);
 }
 
-function refuseIfAllArePaused(switches: Switch[], names: SwitchName[]): void {
+function refuseIfAllArePaused(pauses: Pause[], names: PauseName[]): void {
   for (const { kind, tenant } of names) {
-    const general = tenant !== undefined && findSwitch(switches, { kind });
-    if (general) throw new UsageError(`${tenant} cannot resume alone: ${describeSwitch(general)}. Leave out --tenant.`);
+    const general = tenant !== undefined && findPause(pauses, { kind });
+    if (general) throw new UsageError(`${tenant} cannot resume alone: ${describePause(general)}. Leave out --tenant.`);
   }
 }
 
-function scopeOf({ kind, tenant }: SwitchName): { work: string; tenant: string | null } {
+function scopeOf({ kind, tenant }: PauseName): { work: string; tenant: string | null } {
   return { work: kind.slice('pause-'.length), tenant: tenant ?? null };
 }

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Bucket } from '../../commit/bucket.js';
-import { describeSwitch, listSwitches, pausedFor } from '../../commit/control/pauses.js';
+import { describePause, listPauses, pausedFor } from '../../commit/control/pauses.js';
 import { readBlocklistFromIndex } from '../../commit/index/from-index.js';
-import { pollTenant } from '../../commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../../commit/poll/tenants.js';
 import { retentionForDeletes } from '../../commit/retention/retention-hold.js';
 import { requireStorage, type Settings } from '../../config/settings.js';
@@ -92,11 +92,11 @@ async function planBucket(
   for (const tenant of settings.onlyTenants)
     if (!tenants.includes(tenant)) logger.warn(`The bucket has no tenant ${tenant}`);
 
-  const switches = await listSwitches(store);
-  for (const each of switches.filter(({ kind }) => kind !== 'purged')) logger.warn(`Left out: ${describeSwitch(each)}`);
+  const pauses = await listPauses(store);
+  for (const each of pauses.filter(({ kind }) => kind !== 'purged')) logger.warn(`Left out: ${describePause(each)}`);
 
   const { results, failures } = await forEachTenant(bucket, tenants, async (tenant): Promise<PlannedTenant[]> => {
-    const poll = options.fromIndex ? undefined : await pollTenant(bucket, tenant);
+    const poll = options.fromIndex ? undefined : await readBlocklist(bucket, tenant);
     const blocklist = poll ?? (await readBlocklistFromIndex(bucket, tenant));
     bucket.memory.delete(tenant);
     for (const { key, message } of blocklist.problems) logger.warn(`${key}: ${message}`);
@@ -104,7 +104,7 @@ async function planBucket(
     // An index does not tell why a block was retired, nor whether its successor is whole.
     const outlook = poll && outlookOf(poll, await retentionForDeletes(bucket, tenant), settings, now);
     const blocks = poll && outlook ? plannable(poll, outlook) : blocklist;
-    const plan = withoutPaused(planTenant(blocks, settings, now), pausedFor(switches, tenant));
+    const plan = withoutPaused(planTenant(blocks, settings, now), pausedFor(pauses, tenant));
     for (const [blockID, reason] of outlook?.withheld ?? []) logger.warn(`${tenant}/${blockID}/: ${reason}`);
     for (const { blockID, message } of plan.notices) logger.warn(`Block ${tenant}/${blockID} ${message}`);
     const expiring = await findExpiring(bucket, blocklist);

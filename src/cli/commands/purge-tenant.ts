@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import type { Command } from 'commander';
 import type { PurgeReport } from '../../activities/on-request/types.js';
 import type { Bucket } from '../../commit/bucket.js';
-import { describeSwitch, findSwitch, listSwitches } from '../../commit/control/pauses.js';
+import { describePause, findPause, listPauses } from '../../commit/control/pauses.js';
 import { isPurgeable, readContents, type TenantContents } from '../../commit/deletion/purge.js';
 import { UsageError } from '../../support/errors.js';
-import { runErrands, withMerger, withProgressBar } from '../on-request.js';
+import { runRequests, withMerger, withProgressBar } from '../on-request.js';
 import { openBucket } from '../open-bucket.js';
 import type { TempoFlags } from '../options/settings-options.js';
-import { addErrandOptions, confirm, type ErrandFlags } from '../terminal/confirm.js';
+import { addRequestOptions, confirm, type RequestFlags } from '../terminal/confirm.js';
 import { countOf, EXIT_FAILED, formatBytes, type Lines, print, printJson } from '../terminal/output.js';
 
 export function registerPurgeTenant(program: Command, tempoFlags: TempoFlags): void {
@@ -16,9 +16,9 @@ export function registerPurgeTenant(program: Command, tempoFlags: TempoFlags): v
     .command('purge-tenant')
     .description("delete every object in one tenant's folder, at once and for good; give it again to resume")
     .argument('[tenant]', 'the same as --tenant');
-  addErrandOptions(command)
+  addRequestOptions(command)
     .addHelpText('after', '\nExample:\n  tamp purge-tenant --tenant old-team --config tempo.yaml --dry-run')
-    .action(async (named: string | undefined, options: ErrandFlags) => {
+    .action(async (named: string | undefined, options: RequestFlags) => {
       const tenant = theOneTenant([...(options.tenant ?? []), ...(named === undefined ? [] : [named])]);
       await purge(await openBucket(options, tempoFlags), tenant, options);
     });
@@ -30,9 +30,9 @@ function theOneTenant(names: string[]): string {
   return names[0];
 }
 
-async function purge(bucket: Bucket, tenant: string, options: ErrandFlags): Promise<void> {
-  const [contents, switches] = [await readContents(bucket.store, tenant), await listSwitches(bucket.store)];
-  const earlier = findSwitch(switches, { kind: 'purging', tenant }) ?? findSwitch(switches, { kind: 'purged', tenant });
+async function purge(bucket: Bucket, tenant: string, options: RequestFlags): Promise<void> {
+  const [contents, pauses] = [await readContents(bucket.store, tenant), await listPauses(bucket.store)];
+  const earlier = findPause(pauses, { kind: 'purging', tenant }) ?? findPause(pauses, { kind: 'purged', tenant });
   if (contents.objects === 0 && !earlier) throw new UsageError(`${bucket.store.url} has no tenant ${tenant}.`);
   if (!contents.isTenant && !earlier) {
     throw new UsageError(`${bucket.store.url}/${tenant} is no tenant: it holds no block and no index.`);
@@ -40,7 +40,7 @@ async function purge(bucket: Bucket, tenant: string, options: ErrandFlags): Prom
 
   const { links } = contents;
   const preview = [
-    ...(earlier ? [`Before this, ${describeSwitch(earlier)}.`] : []),
+    ...(earlier ? [`Before this, ${describePause(earlier)}.`] : []),
     describeContents(`${bucket.store.url}/${tenant}`, contents),
     describeLinks(links),
   ];
@@ -48,7 +48,7 @@ async function purge(bucket: Bucket, tenant: string, options: ErrandFlags): Prom
   await confirm(options, [preview, 'This cannot be undone.'], tenant);
 
   const report = await withMerger(bucket, (merger) =>
-    runErrands(bucket, merger, options, (run) =>
+    runRequests(bucket, merger, options, (run) =>
       withProgressBar<PurgeReport>(run, 'objects', {
         workflow: 'purgeTenant',
         workflowId: `purge/${tenant}/${randomUUID()}`,

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { traceFinder } from '../../activities/on-request/redacting.js';
 import type { RedactionReport } from '../../activities/on-request/types.js';
 import type { Bucket } from '../../commit/bucket.js';
-import { listSwitches, pausedFor } from '../../commit/control/pauses.js';
+import { listPauses, pausedFor } from '../../commit/control/pauses.js';
 import { isTenantID } from '../../commit/layout.js';
 import { listTenants } from '../../commit/poll/tenants.js';
 import { tenantPolicy } from '../../config/settings.js';
@@ -17,16 +17,16 @@ import {
   writeRedaction,
 } from '../../tempo/redaction/redactions.js';
 import { searchTenant, type TraceSearch } from '../../tempo/redaction/search-traces.js';
-import type { RunErrand } from '../../workers/on-request/run-on-request.js';
-import { runErrands, withMerger, withProgressBar } from '../on-request.js';
+import type { RunOnRequest } from '../../workers/on-request/run-on-request.js';
+import { runRequests, withMerger, withProgressBar } from '../on-request.js';
 import { openBucket } from '../open-bucket.js';
 import type { TempoFlags } from '../options/settings-options.js';
 import { gatherTraceIds } from '../options/trace-ids.js';
 import { formatOutcome, formatPreview, outcomeOf, previewOf, type TenantFault } from '../reports/redact-report.js';
-import { addErrandOptions, confirm, type ErrandFlags } from '../terminal/confirm.js';
+import { addRequestOptions, confirm, type RequestFlags } from '../terminal/confirm.js';
 import { countOf, EXIT_FAILED, print, printJson } from '../terminal/output.js';
 
-interface RedactOptions extends ErrandFlags {
+interface RedactOptions extends RequestFlags {
   traceId?: string[];
   traceIdFile?: string[];
 }
@@ -37,7 +37,7 @@ export function registerRedact(program: Command, tempoFlags: TempoFlags): void {
     .description('remove traces for good, by rewriting the blocks that hold them; compaction may go on meanwhile')
     .option('--trace-id <id...>', 'in hex, of either case, with or without leading zeros')
     .option('--trace-id-file <file...>', 'trace ids separated by lines, spaces or commas; # begins a comment');
-  addErrandOptions(command)
+  addRequestOptions(command)
     .addHelpText(
       'after',
       '\nExample:\n  tamp redact --config tempo.yaml --tenant shop --trace-id 4bf92f3577b34da6 --dry-run',
@@ -66,7 +66,7 @@ async function redact(bucket: Bucket, merger: Merger, traceIDs: string[], option
   const reports: RedactionReport[] = [];
   if (tenants.length > 0) {
     await confirm(options, [formatPreview(preview), 'This cannot be undone.']);
-    await runErrands(bucket, merger, options, async (run, stop) => {
+    await runRequests(bucket, merger, options, async (run, stop) => {
       for (const tenant of tenants) {
         if (stop.aborted) {
           faults.push({ tenant, message: 'the command was interrupted before it came to this tenant' });
@@ -142,7 +142,7 @@ async function hasEarlierTry({ store }: Bucket, tenant: string, traceIDs: string
 
 async function redactTenant(
   bucket: Bucket,
-  run: RunErrand,
+  run: RunOnRequest,
   tenant: string,
   traceIDs: string[],
 ): Promise<RedactionReport> {
@@ -174,7 +174,7 @@ async function countUnfinishedUploads({ store }: Bucket, searches: TraceSearch[]
 }
 
 async function whatStopsDeletion({ store, settings }: Bucket, reports: RedactionReport[]): Promise<string[]> {
-  const switches = await listSwitches(store);
+  const pauses = await listPauses(store);
   const reasons = reports
     .filter(({ aftermath }) => aftermath?.retiredBlocks)
     .flatMap(({ tenant, aftermath }) => {
@@ -182,7 +182,7 @@ async function whatStopsDeletion({ store, settings }: Bucket, reports: Redaction
       const kept =
         aftermath!.keptBlock &&
         `${tenant}/${aftermath!.keptBlock} is kept for the sake of its other traces (see tamp explain)`;
-      return pausedFor(switches, tenant).retention ?? kept ?? [];
+      return pausedFor(pauses, tenant).retention ?? kept ?? [];
     });
   return [...new Set(reasons)];
 }

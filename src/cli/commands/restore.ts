@@ -8,13 +8,13 @@ import { DAY, formatDuration, parseLongDuration } from '../../config/units.js';
 import { messageOf, UsageError } from '../../support/errors.js';
 import type { BlockAddress } from '../../tempo/block/keys.js';
 import type { Merger } from '../../tempo/merge/types.js';
-import { runErrands, withMerger } from '../on-request.js';
+import { runRequests, withMerger } from '../on-request.js';
 import { openBucket } from '../open-bucket.js';
 import { EXAMPLE_ID, findBlock, type NamedBlock, nameOf, parseBlock } from '../options/named-block.js';
 import type { TempoFlags } from '../options/settings-options.js';
 import { parseTimeOrAge, TIME_HELP } from '../options/time-option.js';
 import { type RestoreOptions, restoreSeveral } from '../restore-several.js';
-import { addErrandOptions, confirm } from '../terminal/confirm.js';
+import { addRequestOptions, confirm } from '../terminal/confirm.js';
 import { formatBytes, print, printJson } from '../terminal/output.js';
 
 const STANDARD_INPUT = '-';
@@ -31,7 +31,7 @@ export function registerRestore(program: Command, tempoFlags: TempoFlags): void 
     .argument('[block...]', "a block's id, or TENANT/ID; - reads them from standard input")
     .option('--expired-since <time>', `all the blocks that expired since ${TIME_HELP}`, parseTimeOrAge)
     .addOption(keep.argParser(parseKeep).default(7 * DAY, '7d'));
-  addErrandOptions(command)
+  addRequestOptions(command)
     .addHelpText('after', `\nExamples:\n  ${EXAMPLES.join('\n  ')}`)
     .action(async (names: string[], options: RestoreOptions) => {
       if (names.length > 0 === (options.expiredSince !== undefined)) {
@@ -79,7 +79,7 @@ async function restore(bucket: Bucket, merger: Merger, address: BlockAddress, op
   await confirm(options, preview);
 
   const id = randomUUID();
-  const report = await runErrands(bucket, merger, options, (run) =>
+  const report = await runRequests(bucket, merger, options, (run) =>
     run<RestoreReport>({
       workflow: 'restoreBlock',
       workflowId: `restore/${tenant}/${id}`,

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Bucket } from '../../commit/bucket.js';
-import { pollTenant } from '../../commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { STRATEGY_NAMES } from '../../config/keys/strategy-keys.js';
 import type { Settings, StrategyName } from '../../config/settings.js';
@@ -61,9 +61,9 @@ export function registerSimulate(program: Command, tempoFlags: TempoFlags): void
       const settings = loadSettings(settingsRequest(options, tempoFlags));
       for (const warning of settings.warnings) logger.warn(warning);
       const workload = await workloadOf(settings, options);
-      const workforce = { bytesPerSecond: options.mergeSpeed, workers: options.workers };
+      const capacity = { bytesPerSecond: options.mergeSpeed, workers: options.workers };
       const strategies = (options.strategy ?? STRATEGY_NAMES).map((name) =>
-        simulate(name, workload, settings, workforce),
+        simulate(name, workload, settings, capacity),
       );
 
       const { ingest, durationMs } = workload;
@@ -88,7 +88,7 @@ async function workloadOf(settings: Settings, options: SimulateOptions): Promise
   const startsAt = options.now ?? Date.now();
   const bucket: Bucket = { store: await openStore(settings.storage), settings, clock: Date.now, memory: new Map() };
   const { results, failures } = await forEachTenant(bucket, (await listTenants(bucket)).tenants, async (tenant) => {
-    const { live, noCompact } = await pollTenant(bucket, tenant);
+    const { live, noCompact } = await readBlocklist(bucket, tenant);
     bucket.memory.delete(tenant);
     return { tenant, live, noCompact };
   });

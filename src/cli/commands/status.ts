@@ -46,7 +46,7 @@ function formatStatus(status: Status): Lines {
 }
 
 function formatTenants({ tenants, cycle, at }: Status): Lines {
-  const numbers = ['Bytes', 'Blocks', 'Outstanding', 'Expired', 'Retired', 'Jobs', 'Index age', 'Last success'];
+  const numbers = ['Bytes', 'Blocks', 'Outstanding', 'Past retention', 'Retired', 'Jobs', 'Index age', 'Last success'];
   const rows = tenants.map((each) => [
     each.tenant,
     each.levels.map(({ level, blocks }) => `L${level}:${formatCount(blocks)}`).join(' '),

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { loadSettings } from '../../tempo/settings/load.js';
 import { addSettingsOptions, settingsRequest, type TempoFlags } from '../options/settings-options.js';
 import { addTemporalOptions } from '../serve.js';
-import { addDryRun, type ErrandFlags } from '../terminal/confirm.js';
+import { addDryRun, type RequestFlags } from '../terminal/confirm.js';
 import { print, printJson } from '../terminal/output.js';
 import { showPlan } from './plan.js';
 
@@ -12,7 +12,7 @@ export function registerTrigger(program: Command, tempoFlags: TempoFlags): void 
     .description('make the running cycle poll every tenant and start its jobs now');
   addTemporalOptions(addSettingsOptions(addDryRun(command)))
     .addHelpText('after', '\nExample:\n  tamp trigger --config tempo.yaml')
-    .action(async (options: ErrandFlags) => {
+    .action(async (options: RequestFlags) => {
       if (options.dryRun) return showPlan(options, tempoFlags);
       const { withCycle } = await import('../../workers/cycle/cycle-control.js');
       await withCycle(loadSettings(settingsRequest(options, tempoFlags)), options.dataDir, (cycle) => cycle.trigger());

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Bucket } from '../../commit/bucket.js';
 import { BadBlockError } from '../../commit/errors.js';
-import { pollTenant } from '../../commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { mapAll } from '../../support/concurrency.js';
 import { messageOf, UsageError } from '../../support/errors.js';
@@ -58,7 +58,7 @@ export function registerVerify(program: Command, tempoFlags: TempoFlags): void {
 /** The blocks that can be checked. The others go straight into the report. */
 async function findBlocks(bucket: Bucket, wanted: string[], report: Report): Promise<BlockMeta[]> {
   const { tenants, problems } = await listTenants(bucket);
-  const { results, failures } = await forEachTenant(bucket, tenants, (tenant) => pollTenant(bucket, tenant));
+  const { results, failures } = await forEachTenant(bucket, tenants, (tenant) => readBlocklist(bucket, tenant));
   for (const tenant of bucket.settings.onlyTenants) {
     if (!tenants.includes(tenant)) throw new UsageError(`The bucket has no tenant ${tenant}.`);
   }

@@ -1,9 +1,9 @@
 // The blocks of a bucket in every state, as `tamp blocks` shows them and `tamp restore` chooses among them.
 
 import type { Bucket } from '../../commit/bucket.js';
-import { pollTenant, type TenantPoll } from '../../commit/poll/read-blocklist.js';
+import { readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../../commit/poll/tenants.js';
-import { restoredKey } from '../../commit/steering-layout.js';
+import { restoredKey } from '../../commit/operator-layout.js';
 import { UsageError } from '../../support/errors.js';
 import { toUnixMillis } from '../../support/time.js';
 
@@ -64,7 +64,7 @@ export async function listBlocks(
   const missing = bucket.settings.onlyTenants.find((tenant) => !tenants.includes(tenant));
   if (missing) throw new UsageError(`The bucket has no tenant ${missing}.`);
   const { results, failures } = await forEachTenant(bucket, tenants.filter(wantsTenant), async (tenant) => {
-    const entries = entriesOf(await pollTenant(bucket, tenant));
+    const entries = entriesOf(await readBlocklist(bucket, tenant));
     // No second poll follows, and a large bucket's records would fill the memory.
     bucket.memory.delete(tenant);
     return entries.filter((entry) => matches(entry, filter)).sort(byStart);

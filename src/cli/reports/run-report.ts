@@ -1,6 +1,6 @@
-import type { Census, Fault } from '../../activities/types.js';
+import type { BucketTotals, Fault } from '../../activities/types.js';
 import type { CatchUp } from '../../workers/builder/block-builder.js';
-import type { RunTally } from '../../workflows/cycle/state/run-totals.js';
+import type { RunTotals } from '../../workflows/cycle/state/run-totals.js';
 import type { CycleStatus } from '../../workflows/messages.js';
 import { countOf, formatBytes, formatCount, formatTable, type Lines } from '../terminal/output.js';
 
@@ -11,11 +11,11 @@ export interface RunReport {
   /** True if the run ended because nothing was left to do, and false if it was stopped. */
   finished: boolean;
   /** Null if the run ended before its first poll did. */
-  before: Census | null;
-  after: Census | null;
+  before: BucketTotals | null;
+  after: BucketTotals | null;
   /** Present if `--once` ran the block-builder. */
   built?: { blocks: number; spans: number; discardedSpans: number };
-  merged: RunTally['merged'];
+  merged: RunTotals['merged'];
   expiredBlocks: number;
   deletedBlocks: number;
   /** Present if retired blocks came back. */
@@ -24,11 +24,11 @@ export interface RunReport {
   faults: Fault[];
 }
 
-export function reportOf(place: { bucketUrl: string; cycleId: string }, tally: RunTally, once: boolean): RunReport {
-  const { before = null, after = null, merged, expiredBlocks, deletedBlocks, faultCount, faults } = tally;
-  const { revivedBlocks = 0 }: RunTally & Pick<RunReport, 'revivedBlocks'> = tally;
+export function reportOf(place: { bucketUrl: string; cycleId: string }, totals: RunTotals, once: boolean): RunReport {
+  const { before = null, after = null, merged, expiredBlocks, deletedBlocks, faultCount, faults } = totals;
+  const { revivedBlocks = 0 }: RunTotals & Pick<RunReport, 'revivedBlocks'> = totals;
   const revived = revivedBlocks > 0 ? { revivedBlocks } : {};
-  const head = { bucket: place.bucketUrl, cycle: place.cycleId, finished: once && tally.settled };
+  const head = { bucket: place.bucketUrl, cycle: place.cycleId, finished: once && totals.settled };
   return { ...head, before, after, merged, expiredBlocks, deletedBlocks, ...revived, faultCount, faults };
 }
 
@@ -42,10 +42,10 @@ export function withBuilt(report: RunReport, caughtUp: CatchUp | undefined): Run
 }
 
 export function formatReport(report: RunReport): Lines {
-  return [...formatCensus(report), ...formatWork(report), ...formatFaults(report)];
+  return [...formatTotals(report), ...formatWork(report), ...formatFaults(report)];
 }
 
-function formatCensus({ before, after, finished, merged }: RunReport): Lines[] {
+function formatTotals({ before, after, finished, merged }: RunReport): Lines[] {
   if (!before || !after) return [];
   const head = ['', 'Before', finished ? 'After' : 'At the last poll'];
   const rows = [

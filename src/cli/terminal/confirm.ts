@@ -5,7 +5,7 @@ import { addSettingsOptions, type SettingsOptions } from '../options/settings-op
 import { addTemporalOptions } from '../serve.js';
 import { type Lines, printAside, printPrompt } from './output.js';
 
-export interface ErrandFlags extends SettingsOptions {
+export interface RequestFlags extends SettingsOptions {
   dryRun?: boolean;
   yes?: boolean;
   dataDir?: string;
@@ -16,7 +16,7 @@ export function addDryRun(command: Command): Command {
 }
 
 /** The options of the commands that change or delete data on request. */
-export function addErrandOptions(command: Command): Command {
+export function addRequestOptions(command: Command): Command {
   return addTemporalOptions(addSettingsOptions(addDryRun(command).option('-y, --yes', 'do not ask first'))).addHelpText(
     'after',
     'If none is running, this command starts one too, and a worker for its own work alone.',
@@ -24,7 +24,7 @@ export function addErrandOptions(command: Command): Command {
 }
 
 /** Shows what is about to happen, on standard error, and throws unless the answer is `word` (or "y" for "yes"). */
-export async function confirm({ yes }: ErrandFlags, preview: Lines, word = 'yes'): Promise<void> {
+export async function confirm({ yes }: RequestFlags, preview: Lines, word = 'yes'): Promise<void> {
   if (yes) return;
   printPrompt([preview, `Type ${word} to go ahead: `]);
   const answer = await readLine();

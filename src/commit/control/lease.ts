@@ -67,7 +67,7 @@ export class Lease {
   private since: number | undefined;
   /** Whether this process was the one to report for its cycle when the leases were last read. */
   isReporter = false;
-  /** Whether it was then the oldest on its queue, which does the chores that one process does for all. */
+  /** Whether it was then the oldest on its queue, which does the tasks that one process does for all. */
   isSenior = false;
 
   constructor(

@@ -1,7 +1,7 @@
 import { includesTenant, tenantPolicy } from '../../config/settings.js';
 import type { Bucket } from '../bucket.js';
 import { whyNotDestroy } from '../control/cycle-settings.js';
-import { listSwitches, pausedFor } from '../control/pauses.js';
+import { listPauses, pausedFor } from '../control/pauses.js';
 
 /** Every delete and sweep asks here first. Undefined means that it may go ahead. */
 export async function whyNothingIsDeleted(bucket: Bucket, tenant: string): Promise<string | undefined> {
@@ -13,5 +13,5 @@ export async function whyNothingIsDeleted(bucket: Bucket, tenant: string): Promi
 export async function whyRetentionIsOff({ store, settings }: Bucket, tenant: string): Promise<string | undefined> {
   if (!includesTenant(settings, tenant)) return 'the settings leave this tenant out';
   if (tenantPolicy(settings, tenant).disabled.value) return 'compaction_disabled is set';
-  return pausedFor(await listSwitches(store), tenant).retention;
+  return pausedFor(await listPauses(store), tenant).retention;
 }

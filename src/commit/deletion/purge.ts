@@ -6,9 +6,9 @@ import { isBlockID } from '../../tempo/block/meta-json.js';
 import { readRecord } from '../blocks/block-record.js';
 import type { Bucket } from '../bucket.js';
 import { inParallel } from '../concurrency.js';
-import { clearSwitch, findSwitch, listSwitches, PAUSABLE, setSwitch } from '../control/pauses.js';
+import { clearPause, findPause, listPauses, PAUSABLE, setPause } from '../control/pauses.js';
 import { INDEX_FILES, isBlockFile, isMetaFile, isTenantFile, isTenantID, parseJobFile } from '../layout.js';
-import { listTenant } from '../poll/listing.js';
+import { listTenantFolder } from '../poll/listing.js';
 import { hasSignsOfTenant, OVERRIDES_FOLDER } from '../poll/tenant-evidence.js';
 
 /** One step deletes no more than this, so that it ends in minutes and progress can be told. */
@@ -63,7 +63,7 @@ export async function readContents(store: ObjectStore, tenant: string): Promise<
 }
 
 async function isTenant(store: ObjectStore, tenant: string): Promise<boolean> {
-  const listing = await listTenant(store, tenant);
+  const listing = await listTenantFolder(store, tenant);
   for (const [blockID, { meta, marker }] of listing.blocks) {
     const file = marker ? COMPACTED_META_FILE : META_FILE;
     if ((marker ?? meta) && (await readRecord(store, { tenantID: tenant, blockID }, file))) return true;
@@ -73,14 +73,14 @@ async function isTenant(store: ObjectStore, tenant: string): Promise<boolean> {
 
 /** From here on no job starts for the tenant, even if the purge is interrupted. */
 export async function beginPurge({ store }: Bucket, tenant: string): Promise<void> {
-  await setSwitch(store, { kind: 'purging', tenant });
+  await setPause(store, { kind: 'purging', tenant });
 }
 
 /** Deletes some of the tenant's objects. None means that a whole listing found none. */
 export async function purgeSome({ store }: Bucket, tenant: string): Promise<PurgeStep> {
   // An attempt that wakes after the purge has ended must not take what has arrived since.
   const listed = await listObjects(store, tenant, () => {});
-  const purge = findSwitch(await listSwitches(store), { kind: 'purging', tenant });
+  const purge = findPause(await listPauses(store), { kind: 'purging', tenant });
   if (!purge) return { objects: 0, bytes: 0, objectsLeft: 0, lateBlocks: 0 };
 
   const due = listed.sort((a, b) => stageOf(a) - stageOf(b)).slice(0, OBJECTS_PER_STEP);
@@ -105,10 +105,10 @@ export async function endPurge({ store, memory }: Bucket, tenant: string): Promi
     logger.warn({ tenant }, `Its unfinished uploads could not be removed: ${messageOf(error)}`);
   });
   memory.delete(tenant);
-  await clearSwitch(store, { kind: 'purged', tenant });
-  await setSwitch(store, { kind: 'purged', tenant });
-  for (const work of PAUSABLE) await clearSwitch(store, { kind: `pause-${work}`, tenant });
-  await clearSwitch(store, { kind: 'purging', tenant });
+  await clearPause(store, { kind: 'purged', tenant });
+  await setPause(store, { kind: 'purged', tenant });
+  for (const work of PAUSABLE) await clearPause(store, { kind: `pause-${work}`, tenant });
+  await clearPause(store, { kind: 'purging', tenant });
 }
 
 async function abortUploads(store: ObjectStore, tenant: string): Promise<void> {

@@ -8,7 +8,7 @@ import { tenantKey } from '../layout.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
 import { runRepairs } from '../poll/repairs.js';
 import { retentionForDeletes } from '../retention/retention-hold.js';
-import { parseRedactionFile, parseRestoredFile } from '../steering-layout.js';
+import { parseRedactionFile, parseRestoredFile } from '../operator-layout.js';
 import { readStoreClock } from '../store-clock.js';
 import type { Problem } from '../types.js';
 import type { WhyStopped } from './sightings.js';

@@ -4,7 +4,7 @@ import { isBlockID } from '../../tempo/block/meta-json.js';
 import type { Bucket } from '../bucket.js';
 import { inParallel } from '../concurrency.js';
 import { isBlockFile, isRootFile, isTenantFile, PROBE_PREFIX } from '../layout.js';
-import { pollTenant } from '../poll/read-blocklist.js';
+import { readBlocklist } from '../poll/read-blocklist.js';
 import { readStoreClock } from '../store-clock.js';
 import { ORPHAN_GRACE_MS } from '../types.js';
 import { whyNothingIsDeleted } from './deletion-stops.js';
@@ -39,7 +39,7 @@ async function thoseToAbort(bucket: Bucket, uploads: UnfinishedUpload[]): Promis
   const swept = new Set<string>();
   for (const tenant of new Set(inTenants.map(tenantOf))) {
     if (!includesTenant(bucket.settings, tenant) || (await whyNothingIsDeleted(bucket, tenant))) continue;
-    if (bucket.memory.get(tenant)?.blocks.size || (await pollTenant(bucket, tenant)).isTenant) swept.add(tenant);
+    if (bucket.memory.get(tenant)?.blocks.size || (await readBlocklist(bucket, tenant)).isTenant) swept.add(tenant);
   }
   return [
     ...uploads.filter(({ key }) => isRootFile(key)),

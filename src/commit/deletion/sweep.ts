@@ -29,7 +29,7 @@ export async function sweepTenant(bucket: Bucket, poll: TenantPoll, whyStopped: 
 
   const suspects = [
     ...orphans.filter(({ reason }) => !reason).map(({ block }) => orphan(store, block, readIntentsOnce)),
-    ...poll.ghosts.map((id) => ghost(store, addressOf(id))),
+    ...poll.metasWithoutData.map((id) => metaWithoutData(store, addressOf(id))),
     ...poll.halfRetired.filter((id) => isMetaPutBack(poll, id)).map((id) => secondMeta(store, addressOf(id))),
     ...emptyTenant(bucket, poll),
   ];
@@ -89,7 +89,7 @@ async function readIntents(store: ObjectStore, tenant: string): Promise<string[]
   return [...intents.map((object) => new TextDecoder().decode(object?.bytes)), ...(await readOpenRanges(store))];
 }
 
-function ghost(store: ObjectStore, block: BlockAddress): Suspect {
+function metaWithoutData(store: ObjectStore, block: BlockAddress): Suspect {
   const key = blockKey(block, META_FILE);
   const remove = async (now: number): Promise<boolean> => {
     const { hasContent, newestAt } = await listBlock(store, block);

@@ -1,7 +1,7 @@
 import { messageOf } from '../../support/errors.js';
 import { toUnixMillis } from '../../support/time.js';
 import type { Bucket } from '../bucket.js';
-import { pollTenant } from '../poll/read-blocklist.js';
+import { readBlocklist } from '../poll/read-blocklist.js';
 import type { Blocklist } from '../types.js';
 import { readIndex } from './read-index.js';
 import type { TenantIndex } from './tenant-index.js';
@@ -14,7 +14,7 @@ export async function readBlocklistFromIndex(bucket: Bucket, tenant: string): Pr
   try {
     return blocklistOf(tenant, await readUsableIndex(bucket, tenant));
   } catch (error) {
-    if (bucket.settings.poll.fallback) return pollTenant(bucket, tenant);
+    if (bucket.settings.poll.fallback) return readBlocklist(bucket, tenant);
     const reason = messageOf(error);
     throw new Error(`the index of ${tenant} is unusable (${reason}), and blocklist_poll_fallback is false`, {
       cause: error,

@@ -4,8 +4,8 @@ import { type BlockAddress, blockKey, META_FILE } from '../../tempo/block/keys.j
 import { readMarker } from '../blocks/block-record.js';
 import type { Bucket } from '../bucket.js';
 import { jobRecordKey } from '../layout.js';
-import type { Stray } from '../lineage/review-lineage.js';
-import { listTenant } from '../poll/listing.js';
+import type { BlockToRetire } from '../lineage/review-lineage.js';
+import { listTenantFolder } from '../poll/listing.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
 import { runRepairs } from '../poll/repairs.js';
 import { isCopyOfTenant } from '../poll/tenant-evidence.js';
@@ -28,7 +28,7 @@ export async function recoverJobs(bucket: Bucket, tenant: string): Promise<Probl
   const { store, memory } = bucket;
   const jobs = await listJobs(store, tenant);
   const mayBeCopied = jobs.length > 0 && !memory.get(tenant)?.blocks.size;
-  if (mayBeCopied && (await isCopyOfTenant(store, tenant, await listTenant(store, tenant)))) return [];
+  if (mayBeCopied && (await isCopyOfTenant(store, tenant, await listTenantFolder(store, tenant)))) return [];
   return runRepairs(jobs.map((job) => ({ key: jobRecordKey(job, 'intent'), run: () => recoverJob(bucket, job) })));
 }
 
@@ -68,7 +68,7 @@ export async function recoverBlocks(bucket: Bucket, poll: TenantPoll): Promise<P
   const halfRetired = poll.halfRetired.filter((id) => !isMetaPutBack(poll, id));
   return runRepairs([
     ...halfRetired.map((id) => ({ key: metaKeyOf(id), run: () => removeMeta(id) })),
-    ...poll.strays.map((stray) => ({ key: metaKeyOf(stray.block.meta.blockID), run: () => retire(bucket, stray) })),
+    ...poll.toRetire.map((block) => ({ key: metaKeyOf(block.block.meta.blockID), run: () => retire(bucket, block) })),
   ]);
 }
 
@@ -79,7 +79,7 @@ export function isMetaPutBack({ listing, barred }: TenantPoll, blockID: string):
 }
 
 /** Left live, it would be served again when its replacement goes. Retiring destroys nothing: the delete looks again. */
-async function retire(bucket: Bucket, { block, by }: Stray): Promise<void> {
+async function retire(bucket: Bucket, { block, by }: BlockToRetire): Promise<void> {
   const { tenantID: tenant, blockID } = block.meta;
   const job: BucketJob = {
     id: randomUUID(),

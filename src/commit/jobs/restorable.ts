@@ -7,7 +7,7 @@ import { listRedactions } from '../../tempo/redaction/redactions.js';
 import { hasAllItsData, isLive } from '../blocks/block-files.js';
 import { type BlockRecord, readMarker } from '../blocks/block-record.js';
 import { decodeJson, encodeJson, getRecord } from '../json.js';
-import { restoredKey } from '../steering-layout.js';
+import { restoredKey } from '../operator-layout.js';
 import type { BucketJob } from '../types.js';
 
 const restoredSchema = z.object({

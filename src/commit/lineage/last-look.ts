@@ -8,7 +8,7 @@ import { type Condition, readCondition, wasOverwritten } from '../blocks/conditi
 import type { Bucket } from '../bucket.js';
 import { inParallel } from '../concurrency.js';
 import { readRestoredNote } from '../jobs/restorable.js';
-import { pollTenant } from '../poll/read-blocklist.js';
+import { readBlocklist } from '../poll/read-blocklist.js';
 import { ancestorsOf, findGaps, groupReplacers, hasFinalMarker, type Lineage, restsOn } from './lineage.js';
 import { type IsDue, mustKeep } from './withheld.js';
 
@@ -39,7 +39,7 @@ export async function isLastCopy(lineage: Lineage, block: Condition, isDue: IsDu
 export function storedLineage(bucket: Bucket, tenantID: string, inspect?: Inspect): Lineage {
   const { store, memory } = bucket;
   const readReplacers = async (): Promise<Map<string, BlockRecord[]>> =>
-    groupReplacers((memory.get(tenantID)?.blocks ?? (await pollTenant(bucket, tenantID)).records).values());
+    groupReplacers((memory.get(tenantID)?.blocks ?? (await readBlocklist(bucket, tenantID)).records).values());
   let replacers: ReturnType<typeof readReplacers> | undefined;
   const inspected = new Map<string, Promise<string | undefined>>();
   return {

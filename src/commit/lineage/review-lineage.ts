@@ -9,16 +9,16 @@ import { inParallel } from '../concurrency.js';
 import { readJobIfSound } from '../jobs/job-records.js';
 import { readRestoredNote } from '../jobs/restorable.js';
 import type { TenantListing } from '../poll/listing.js';
-import { restoredKey } from '../steering-layout.js';
+import { restoredKey } from '../operator-layout.js';
 import type { Problem } from '../types.js';
 import { isSurelyReplaced, type Replacement, sortIntoGenerations } from './generations.js';
 import { endOf, findGaps, type Gap, groupReplacers, type Lineage } from './lineage.js';
 import { canFill, isWithdrawal, planRevivals, type Revival } from './revivals.js';
 
 /** The reasons in the marker of a block that a poll has retired, and that may have come back since. */
-const REASONS_OF_STRAYS = ['put-back', 'supersede', 'revive'];
+const REASONS_OF_POLLS = ['put-back', 'supersede', 'revive'];
 
-export interface Surveyed {
+export interface Listed {
   tenant: string;
   listing: TenantListing;
   records: ReadonlyMap<string, BlockRecord>;
@@ -29,7 +29,7 @@ export interface Surveyed {
 }
 
 /** A live block that must be retired, and that no job is retiring. */
-export interface Stray {
+export interface BlockToRetire {
   block: BlockRecord;
   /** Absent if nothing replaces it, but it holds a redacted trace. */
   by?: BlockRecord;
@@ -42,7 +42,7 @@ export interface Review {
   retired: BlockRecord[];
   /** They have no marker yet, but readers must not use them: they are replaced, redacted or damaged. */
   hidden: BlockRecord[];
-  strays: Stray[];
+  toRetire: BlockToRetire[];
   /** For each retired block whose data is not all in whole blocks. */
   gaps: Map<string, Gap[]>;
   /** Whether or not retention still wants their data. */
@@ -51,15 +51,15 @@ export interface Review {
 }
 
 /** `wait` hides a block that something else is retiring, or that cannot be judged yet. */
-interface Verdict extends Stray {
+interface Verdict extends BlockToRetire {
   action: 'serve' | 'wait' | 'retire';
   gaps?: Gap[];
   message?: string;
 }
 
-export async function reviewLineage(store: ObjectStore, surveyed: Surveyed): Promise<Review> {
-  const { listing, records, barred, committed } = surveyed;
-  const lineage = listedLineage(store, surveyed);
+export async function reviewLineage(store: ObjectStore, seen: Listed): Promise<Review> {
+  const { listing, records, barred, committed } = seen;
+  const lineage = listedLineage(store, seen);
   const { live, replaced, retired } = sortIntoGenerations(records);
   const isLinked = ({ meta }: BlockRecord): boolean => Boolean(listing.blocks.get(meta.blockID)?.isLinked);
   const verdicts = await inParallel(replaced, async ({ block, by }): Promise<Verdict> =>
@@ -73,7 +73,7 @@ export async function reviewLineage(store: ObjectStore, surveyed: Surveyed): Pro
   );
   const unserved = [...verdicts.filter(({ action }) => action !== 'serve'), ...redacted];
 
-  const gaps = await findAllGaps(store, surveyed, lineage, retired);
+  const gaps = await findAllGaps(store, seen, lineage, retired);
   const planned = planRevivals(gaps.values());
   // Each block that is being retired now is one more source at the next poll.
   const awaited = unserved.flatMap(({ action, gaps = [] }) => (action === 'retire' ? gaps.filter(canFill) : []));
@@ -87,7 +87,7 @@ export async function reviewLineage(store: ObjectStore, surveyed: Surveyed): Pro
     live: remaining.filter(({ meta }) => !unreadable.has(meta.blockID)),
     retired,
     hidden: [...unserved.map(({ block }) => block), ...remaining.filter(({ meta }) => unreadable.has(meta.blockID))],
-    strays: unserved.filter(({ action, block }) => action === 'retire' && !committed.has(block.meta.blockID)),
+    toRetire: unserved.filter(({ action, block }) => action === 'retire' && !committed.has(block.meta.blockID)),
     gaps,
     revivals: planned.filter((revival) => !blocksOf(revival).some(({ blockID }) => waiting.has(blockID))),
     problems: said.flatMap(problemOf),
@@ -103,15 +103,15 @@ function problemOf({ block: { meta }, message }: Verdict): Problem[] {
 }
 
 /** A listing is no snapshot, so it is believed only where it shows a block as whole. */
-function listedLineage(store: ObjectStore, surveyed: Surveyed): Lineage {
-  const { tenant: tenantID, records, listing } = surveyed;
+function listedLineage(store: ObjectStore, seen: Listed): Lineage {
+  const { tenant: tenantID, records, listing } = seen;
   const asked = new Map<string, Promise<Condition>>();
   let replacers: Map<string, BlockRecord[]> | undefined;
   return {
     async conditionOf(blockID) {
-      const listed = listedCondition(surveyed, blockID);
+      const listed = listedCondition(seen, blockID);
       if (!listed.flaw) return listed;
-      // The survey took it from the intent of a committed job, which is about to publish it.
+      // The poll took it from the intent of a committed job, which is about to publish it.
       if (listed.record?.fingerprint === '') return { ...listed, flaw: undefined };
       if (!asked.has(blockID)) asked.set(blockID, readCondition(store, { tenantID, blockID }));
       return asked.get(blockID)!;
@@ -124,20 +124,20 @@ function listedLineage(store: ObjectStore, surveyed: Surveyed): Lineage {
   };
 }
 
-function listedCondition({ records, listing }: Surveyed, blockID: string): Condition {
+function listedCondition({ records, listing }: Listed, blockID: string): Condition {
   const files = listing.blocks.get(blockID) ?? { newestAt: 0 };
   return conditionOf(blockID, records.get(blockID), files, listing.marks.has(blockID));
 }
 
 async function findAllGaps(
   store: ObjectStore,
-  surveyed: Surveyed,
+  seen: Listed,
   lineage: Lineage,
   retired: BlockRecord[],
 ): Promise<Map<string, Gap[]>> {
   const gaps = new Map<string, Gap[]>();
   for (const { meta, retirement } of retired) {
-    const listed = listedCondition(surveyed, meta.blockID);
+    const listed = listedCondition(seen, meta.blockID);
     const found = retirement && listed.hasData ? await findGaps(lineage, listed) : [];
     if (found.length === 0) continue;
     // A successor is rightly missing if this block too has been deleted since the listing.
@@ -201,7 +201,7 @@ async function judgeBarred(
     if (isLinked(block)) return [{ action: 'wait', block }];
     if (await isLive(store, block.meta)) return [{ action: 'retire', block, isNeeded: true, message }];
     const reason = (await readMarker(store, block.meta))?.retirement?.reason;
-    return reason && REASONS_OF_STRAYS.includes(reason) ? [{ action: 'wait', block }] : [];
+    return reason && REASONS_OF_POLLS.includes(reason) ? [{ action: 'wait', block }] : [];
   });
   return verdicts.flat();
 }

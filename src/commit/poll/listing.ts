@@ -58,7 +58,7 @@ export interface TenantListing {
   lastModifiedAt: number;
 }
 
-export async function listTenant(store: ObjectStore, tenant: string): Promise<TenantListing> {
+export async function listTenantFolder(store: ObjectStore, tenant: string): Promise<TenantListing> {
   const listing: TenantListing = {
     blocks: new Map(),
     versions: new Map(),

@@ -7,14 +7,14 @@ import { sweepTenant } from '../deletion/sweep.js';
 import { writeIndex } from '../index/write-index.js';
 import { recoverBlocks, recoverJobs } from '../jobs/recover.js';
 import { recordRetention } from '../retention/retention-hold.js';
-import { pollTenant, type TenantPoll } from './read-blocklist.js';
+import { readBlocklist, type TenantPoll } from './read-blocklist.js';
 import { reviewMarks } from './review-marks.js';
 
 /**
  * One poll of a running compactor: settle half-done jobs, list the blocks, write the index, tidy up. A listing that
  * fails leaves the last index in place.
  */
-export async function refreshTenant(bucket: Bucket, tenant: string): Promise<TenantPoll> {
+export async function pollTenant(bucket: Bucket, tenant: string): Promise<TenantPoll> {
   for (let failures = 0; ; failures++) {
     try {
       return await refreshAndFollowUp(bucket, tenant);
@@ -27,7 +27,7 @@ export async function refreshTenant(bucket: Bucket, tenant: string): Promise<Ten
 /** Only a retired block can come back, so a poll that has retired one whose data is needed does not wait for the next. */
 async function refreshAndFollowUp(bucket: Bucket, tenant: string): Promise<TenantPoll> {
   const first = await refreshOnce(bucket, tenant);
-  if (!first.strays.some(({ isNeeded }) => isNeeded)) return first;
+  if (!first.toRetire.some(({ isNeeded }) => isNeeded)) return first;
   const second = await refreshOnce(bucket, tenant);
   const news = first.problems.filter(({ kind }) => kind === 'put-back' || kind === 'newly-quarantined');
   return { ...second, problems: [...news, ...second.problems] };
@@ -35,7 +35,7 @@ async function refreshAndFollowUp(bucket: Bucket, tenant: string): Promise<Tenan
 
 async function refreshOnce(bucket: Bucket, tenant: string): Promise<TenantPoll> {
   const jobProblems = await recoverJobs(bucket, tenant);
-  const poll = await pollTenant(bucket, tenant);
+  const poll = await readBlocklist(bucket, tenant);
   if (!poll.isTenant) return { ...poll, problems: [...jobProblems, ...poll.problems] };
 
   await writeIndex(bucket, poll);

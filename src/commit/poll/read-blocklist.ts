@@ -10,12 +10,12 @@ import { recallRecords } from '../index/read-index.js';
 import { blocksOf, readIntent, readJobIfSound, UnreadableRecordError } from '../jobs/job-records.js';
 import { type Review, reviewLineage } from '../lineage/review-lineage.js';
 import type { Blocklist, Problem } from '../types.js';
-import { listTenant, type TenantListing } from './listing.js';
-import { Survey } from './read-records.js';
+import { listTenantFolder, type TenantListing } from './listing.js';
+import { RecordReader } from './read-records.js';
 import { hasSignsOfTenant, noTenant } from './tenant-evidence.js';
 
 /** A blocklist, with what else its poll learned that writing the index and recovery need. */
-export interface TenantPoll extends Blocklist, Pick<Review, 'hidden' | 'strays' | 'gaps' | 'revivals'> {
+export interface TenantPoll extends Blocklist, Pick<Review, 'hidden' | 'toRetire' | 'gaps' | 'revivals'> {
   /** Whether anything shows the folder to be a tenant's. If not, nothing in it is written or deleted. */
   isTenant: boolean;
   listing: TenantListing;
@@ -23,7 +23,7 @@ export interface TenantPoll extends Blocklist, Pick<Review, 'hidden' | 'strays' 
   /** Blocks that have a marker and still have their `meta.json`. */
   halfRetired: string[];
   /** Blocks of ours that have a `meta.json` and nothing else: a zombie wrote it, or a copy has only begun. */
-  ghosts: string[];
+  metasWithoutData: string[];
   /** Blocks that are symbolic links, or hold one. Nothing is done to them. */
   linked: ReadonlySet<string>;
   /** Blocks that held a trace when it was redacted. */
@@ -34,22 +34,23 @@ export interface TenantPoll extends Blocklist, Pick<Review, 'hidden' | 'strays' 
 }
 
 /** Lists a tenant's blocks, and writes nothing. It throws if the store fails, rather than give a partial list. */
-export async function pollTenant(bucket: Bucket, tenant: string): Promise<TenantPoll> {
+export async function readBlocklist(bucket: Bucket, tenant: string): Promise<TenantPoll> {
   const { store, clock, memory } = bucket;
   const known = memory.get(tenant) ?? (await recallFromIndex(store, tenant));
   const listedAt = clock();
-  const listing = await listTenant(store, tenant);
-  const survey = new Survey(bucket, tenant, listing, known, listedAt);
-  await survey.run();
+  const listing = await listTenantFolder(store, tenant);
+  const reader = new RecordReader(bucket, tenant, listing, known, listedAt);
+  await reader.run();
   const marks = await readMarks(store, tenant, listing, known);
   const barredBy = await readBarred(store, tenant, listing, known);
-  memory.set(tenant, { ...memory.get(tenant), blocks: survey.blocks, faults: survey.faults, marks, barred: barredBy });
+  memory.set(tenant, { ...memory.get(tenant), blocks: reader.blocks, faults: reader.faults, marks, barred: barredBy });
 
-  const [records, unreadable] = [survey.blocks, unreadableMetas(survey)];
+  const [records, unreadable] = [reader.blocks, unreadableMetas(reader)];
   const barred = new Set([...barredBy.values()].flatMap(({ blocks }) => blocks));
   const committed = new Set(await blocksOfCommittedJobs(store, tenant, listing));
   const { live, retired, ...review } = await reviewLineage(store, { tenant, listing, records, barred, committed });
-  const isTenant = survey.blocks.size + survey.ghosts.size > 0 || (await hasSignsOfTenant(store, tenant, listing));
+  const isTenant =
+    reader.blocks.size + reader.metasWithoutData.size > 0 || (await hasSignsOfTenant(store, tenant, listing));
   const linked = new Set([...listing.blocks].filter(([, { isLinked }]) => isLinked).map(([id]) => id));
   const idsOf = (records: BlockRecord[]): string[] => records.map(({ meta }) => meta.blockID);
   return {
@@ -64,7 +65,7 @@ export async function pollTenant(bucket: Bucket, tenant: string): Promise<Tenant
     arrivalOf: (id) => listing.blocks.get(id)?.meta?.modifiedAt,
     problems: [
       ...listing.links.map(passedOverLink),
-      ...problemsOf(survey, marks, isTenant ? foreignKeysOf(survey, listing) : []),
+      ...problemsOf(reader, marks, isTenant ? foreignKeysOf(reader, listing) : []),
       ...review.problems,
       ...(isTenant ? [] : noTenant(tenant, listing, listedAt)),
     ],
@@ -74,7 +75,7 @@ export async function pollTenant(bucket: Bucket, tenant: string): Promise<Tenant
     halfRetired: idsOf(retired).filter(
       (id) => listing.blocks.get(id)?.marker && listing.blocks.get(id)?.meta && !linked.has(id),
     ),
-    ghosts: [...survey.ghosts],
+    metasWithoutData: [...reader.metasWithoutData],
     linked,
     barred,
     unreadable,
@@ -106,9 +107,9 @@ async function readMarks(
   return new Map(marks.flat().map((mark) => [mark.blockID, mark]));
 }
 
-function unreadableMetas(survey: Survey): Map<string, string> {
+function unreadableMetas(reader: RecordReader): Map<string, string> {
   const unreadable = new Map<string, string>();
-  for (const [key, { message }] of survey.faults) {
+  for (const [key, { message }] of reader.faults) {
     const [, blockID, file] = key.split('/');
     unreadable.set(blockID, `${file} is unreadable: ${message}`);
   }
@@ -136,22 +137,22 @@ async function blocksOfCommittedJobs(store: ObjectStore, tenant: string, listing
   return blocks.flat();
 }
 
-function foreignKeysOf(survey: Survey, listing: TenantListing): string[] {
+function foreignKeysOf(reader: RecordReader, listing: TenantListing): string[] {
   const foreignKeys = [...listing.foreignKeys];
   for (const [id, { otherKeys }] of listing.blocks) {
     // Only for the formats that we know can we tell which files belong.
-    const format = survey.blocks.get(id)?.meta.format;
+    const format = reader.blocks.get(id)?.meta.format;
     if (otherKeys && (format === undefined || isKnownFormat(format)))
       for (const key of otherKeys) foreignKeys.push(key);
   }
   return foreignKeys;
 }
 
-function problemsOf(survey: Survey, marks: Map<string, QuarantineMark>, foreignKeys: string[]): Problem[] {
+function problemsOf(reader: RecordReader, marks: Map<string, QuarantineMark>, foreignKeys: string[]): Problem[] {
   const problems: Problem[] = [
-    ...[...survey.faults].map(([key, { message }]): Problem => ({ kind: 'unreadable-meta', key, message })),
+    ...[...reader.faults].map(([key, { message }]): Problem => ({ kind: 'unreadable-meta', key, message })),
     ...[...marks.values()]
-      .filter(({ blockID, cause }) => cause !== 'unreadable-meta' && survey.blocks.has(blockID))
+      .filter(({ blockID, cause }) => cause !== 'unreadable-meta' && reader.blocks.has(blockID))
       .map(inQuarantine),
     ...foreignKeys.map(foreignObject),
   ];

@@ -13,13 +13,13 @@ import type { ListedBlock, TenantListing } from './listing.js';
 
 /**
  * Turns a listing into the records of a tenant's blocks. A listing is no snapshot, so wherever a record names a
- * relative that the listing may have missed, the survey asks the store for that block, and then for its relatives.
+ * relative that the listing may have missed, the reader asks the store for that block, and then for its relatives.
  */
-export class Survey {
+export class RecordReader {
   readonly blocks = new Map<string, BlockRecord>();
   readonly faults = new Map<string, MetaFault>();
   /** Blocks of ours that have a `meta.json` and nothing else. */
-  readonly ghosts = new Set<string>();
+  readonly metasWithoutData = new Set<string>();
 
   /** Records that may have been written while the listing ran. Any other's relatives are in the listing, or gone. */
   private readonly fresh = new Set<BlockRecord>();
@@ -129,14 +129,14 @@ export class Survey {
       const earlier = this.known.blocks.get(id);
       const stillLive = !this.faults.has(blockKey(this.addressOf(id), COMPACTED_META_FILE));
       if (earlier && !earlier.marker && stillLive) this.blocks.set(id, earlier);
-    } else if (await this.isGhost(record)) {
-      this.ghosts.add(id);
+    } else if (await this.isMetaWithoutData(record)) {
+      this.metasWithoutData.add(id);
     } else if (!this.blocks.get(id)?.marker) {
       this.blocks.set(id, record);
     }
   }
 
-  private async isGhost(record: BlockRecord): Promise<boolean> {
+  private async isMetaWithoutData(record: BlockRecord): Promise<boolean> {
     const { meta, publication, marker } = record;
     if (!publication || marker || this.listing.blocks.get(meta.blockID)?.isLinked) return false;
     if (!this.fresh.has(record) && this.listing.blocks.get(meta.blockID)?.hasData) return false;

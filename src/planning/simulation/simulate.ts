@@ -5,7 +5,7 @@ import type { Workload } from './workload.js';
 /** Stands in for "as many as it takes", in the run that measures the work. */
 const AMPLE_THREADS = 64;
 
-export interface Workforce {
+export interface Capacity {
   /** Of one thread, in bytes of input. */
   bytesPerSecond: number;
   /** Left out, it is the number needed. */
@@ -31,15 +31,15 @@ export interface Outcome {
 }
 
 /** What would happen if every tenant had this strategy, and the other settings stayed as they are. */
-export function simulate(strategy: StrategyName, workload: Workload, given: Settings, workforce: Workforce): Outcome {
+export function simulate(strategy: StrategyName, workload: Workload, given: Settings, capacity: Capacity): Outcome {
   const settings = withStrategy(given, strategy);
-  const { bytesPerSecond } = workforce;
+  const { bytesPerSecond } = capacity;
   const runWith = (threads: number): VirtualRun =>
     new VirtualRun(workload, settings, { threads, bytesPerSecond }).run();
 
   const meanBusyThreads = runWith(AMPLE_THREADS).totals.busyMs / workload.durationMs;
   const workersNeeded = Math.max(1, Math.ceil(meanBusyThreads / settings.merge.threads));
-  const workers = workforce.workers ?? workersNeeded;
+  const workers = capacity.workers ?? workersNeeded;
   const { totals, samples, liveBlocks } = runWith(workers * settings.merge.threads);
 
   const { jobs, bytesIngested, bytesRewritten } = totals;

@@ -34,7 +34,7 @@ export class PartedUpload implements Upload {
   readonly partBytes: number;
   private readonly cancellation = new AbortController();
   private readonly inFlight = new Set<Promise<void>>();
-  private readonly spareBuffers: Buffer[] = [];
+  private readonly bufferPool: Buffer[] = [];
   private buffer?: Buffer;
   private filled = 0;
   private partCount = 0;
@@ -52,7 +52,7 @@ export class PartedUpload implements Upload {
     this.checkOpen();
     for (let copied = 0; copied < bytes.length;) {
       if (this.filled === this.partBytes) await this.sendBuffer({ isLast: false });
-      this.buffer ??= this.spareBuffers.pop() ?? Buffer.allocUnsafeSlow(this.partBytes);
+      this.buffer ??= this.bufferPool.pop() ?? Buffer.allocUnsafeSlow(this.partBytes);
       const piece = bytes.subarray(copied, copied + this.partBytes - this.filled);
       this.buffer.set(piece, this.filled);
       this.filled += piece.length;
@@ -91,7 +91,7 @@ export class PartedUpload implements Upload {
 
   private releaseBuffers(): void {
     this.buffer = undefined;
-    this.spareBuffers.length = 0;
+    this.bufferPool.length = 0;
   }
 
   /** A part that fails cancels the others, and the next call throws its error. */
@@ -106,7 +106,7 @@ export class PartedUpload implements Upload {
     const part = { number: ++this.partCount, offset, bytes: buffer.subarray(0, this.filled), isLast };
     const sending: Promise<void> = this.sender
       .sendPart(part, this.cancellation.signal)
-      .then(() => void this.spareBuffers.push(buffer))
+      .then(() => void this.bufferPool.push(buffer))
       .catch((error: unknown) => this.cancellation.abort(error))
       .finally(() => this.inFlight.delete(sending));
     this.inFlight.add(sending);

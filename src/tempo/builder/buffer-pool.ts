@@ -1,5 +1,5 @@
 /** Keeps things whose memory has been touched for the next user in this thread, rather than for the collector. */
-export class Spares<Thing> {
+export class BufferPool<Thing> {
   private readonly idle: Thing[] = [];
 
   /** `fits` may turn down a spare, which is then dropped. */

@@ -6,7 +6,7 @@ import { Layout } from '../block/layout.js';
 import type { BlockMeta } from '../block/meta.js';
 import { checkBuiltBlock } from './audit/check-block.js';
 import { NO_PIECES } from './audit/ledger.js';
-import { Spares } from './buffer-pool.js';
+import { BufferPool } from './buffer-pool.js';
 import type { TenantReport } from './build-report.js';
 import { encodeBlock } from './encode/encode-block.js';
 import { WarningCounter } from './encode/trace-warnings.js';
@@ -19,7 +19,7 @@ import { isLastRecord, type PartitionRecord, type PlannedBlock, SupersededError 
 /** Address space, of which only what one column of a row group touches becomes memory. */
 const ARENA_BYTES = 2 ** 30;
 
-const spareArenas = new Spares<Arena>();
+const arenaPool = new BufferPool<Arena>();
 
 /** Writes one tenant's block, reads it back against Kafka's records, and only then publishes it with its flag. */
 export async function buildBlock(
@@ -54,7 +54,7 @@ async function writeBlock(
   const traces = pieces.sort(maxBytesPerTrace);
   if (!(await isLastRecord(store, range))) throw new SupersededError(range);
 
-  const arena = spareArenas.take(() => new Arena(ARENA_BYTES));
+  const arena = arenaPool.take(() => new Arena(ARENA_BYTES));
   const warnings = new WarningCounter(recipe.times);
   const { spans, times, ...written } = await encodeBlock(traces.read(), {
     store,
@@ -66,7 +66,7 @@ async function writeBlock(
     expectedBytes: traces.bytes,
     arena,
     observer: warnings,
-  }).finally(() => spareArenas.giveBack(arena));
+  }).finally(() => arenaPool.giveBack(arena));
 
   const meta = {
     format,

@@ -18,11 +18,11 @@ export interface MergerParts {
 
 export function createMerger({ runTask, scratchDir, close }: MergerParts): Merger {
   // Shared memory is freed only when every thread has collected its garbage, so it is reused instead.
-  const spareMemory: SharedArrayBuffer[] = [];
+  const memoryPool: SharedArrayBuffer[] = [];
 
   function takeMemory(bytes: number): SharedArrayBuffer {
     const size = Math.floor(bytes / SEGMENT_BYTES) * SEGMENT_BYTES;
-    const spare = spareMemory.pop();
+    const spare = memoryPool.pop();
     return spare?.byteLength === size ? spare : new SharedArrayBuffer(size);
   }
 
@@ -43,7 +43,7 @@ export function createMerger({ runTask, scratchDir, close }: MergerParts): Merge
     } finally {
       signal.removeEventListener('abort', cancel);
       await job.close();
-      spareMemory.push(memory);
+      memoryPool.push(memory);
     }
   }
 

@@ -5,7 +5,7 @@ import type { Bucket, TenantMemory } from '../../commit/bucket.js';
 import { inParallel } from '../../commit/concurrency.js';
 import { tenantKey } from '../../commit/layout.js';
 import type { TenantListing } from '../../commit/poll/listing.js';
-import { parseRedactionFile, REDACTION_PREFIX } from '../../commit/steering-layout.js';
+import { parseRedactionFile, REDACTION_PREFIX } from '../../commit/operator-layout.js';
 import { listAll, type ObjectStore, ObjectTooLargeError } from '../../storage/object-store.js';
 import { readRedaction, UnreadableRedactionError, writeLoneRecord } from './redactions.js';
 

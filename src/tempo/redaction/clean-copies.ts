@@ -37,18 +37,18 @@ export async function copySources(
   sources: Source[],
 ): Promise<{ copies: Copy[]; clearOf: string[] }> {
   const redactions = await readRedactions(bucket, tenant);
-  const workshop = new Workshop(bucket, copier, tenant);
+  const writer = new CopyWriter(bucket, copier, tenant);
   const copies: Copy[] = [];
   try {
     for (const source of sources) {
-      const meta = await workshop.copy(source, redactions);
+      const meta = await writer.copy(source, redactions);
       if (meta) copies.push({ meta, origin: source.block.blockID });
     }
-    await workshop.clearAllBut(copies);
+    await writer.clearAllBut(copies);
     return { copies, clearOf: redactions.ids };
   } catch (error) {
     // The sweep takes what this cannot.
-    await workshop.clearAllBut([]).catch(() => {});
+    await writer.clearAllBut([]).catch(() => {});
     throw error;
   }
 }
@@ -64,7 +64,7 @@ async function readRedactions({ store }: Bucket, tenant: string): Promise<Redact
 }
 
 /** Remembers every id that it has written under. */
-class Workshop {
+class CopyWriter {
   private readonly used: BlockAddress[] = [];
 
   constructor(

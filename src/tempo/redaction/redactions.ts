@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { quarantine, readMark } from '../../commit/blocks/quarantine.js';
 import { decodeJson, encodeJson } from '../../commit/json.js';
 import { type JobAddress, quarantineKey, tenantKey } from '../../commit/layout.js';
-import { parseRedactionFile, REDACTION_PREFIX, redactionKey } from '../../commit/steering-layout.js';
+import { parseRedactionFile, REDACTION_PREFIX, redactionKey } from '../../commit/operator-layout.js';
 import type { BucketJob } from '../../commit/types.js';
 import { listAll, type ObjectStore } from '../../storage/object-store.js';
 import type { BlockAddress } from '../block/keys.js';

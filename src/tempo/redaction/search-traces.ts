@@ -7,7 +7,7 @@ import { discardJob } from '../../commit/jobs/discard.js';
 import { retireInputs } from '../../commit/jobs/finish.js';
 import { listJobs, readIntent } from '../../commit/jobs/job-records.js';
 import { type IsDue, withoutWithheld } from '../../commit/lineage/withheld.js';
-import { editionIn, pollTenant, type TenantPoll } from '../../commit/poll/read-blocklist.js';
+import { editionIn, readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { mapAll } from '../../support/concurrency.js';
 import { messageOf } from '../../support/errors.js';
@@ -61,7 +61,7 @@ export async function searchTenant(
   isDue: IsDue = () => true,
 ): Promise<TraceSearch> {
   const { store } = bucket;
-  const poll = await pollTenant(bucket, tenant);
+  const poll = await readBlocklist(bucket, tenant);
   const unpublished = [...poll.listing.blocks].filter(([id, { hasData }]) => hasData && !poll.records.has(id));
   const search: TraceSearch = {
     tenant,

@@ -4,10 +4,10 @@ import { Client, type ConnectionLike, QueryRejectedError, type WorkflowHandle } 
 import { messageOf } from '../../support/errors.js';
 import { printable } from '../../support/printable.js';
 import type { compactionCycle, CycleInput } from '../../workflows/cycle/compaction-cycle.js';
-import type { Hold } from '../../workflows/cycle/state/failed-jobs.js';
+import type { FailedJob } from '../../workflows/cycle/state/failed-jobs.js';
 import {
   type CycleStatus,
-  holdsQuery,
+  failedJobsQuery,
   QUERY_RAN_AHEAD,
   type RunStart,
   runStartedSignal,
@@ -31,7 +31,7 @@ export function createClient(connection: ConnectionLike, namespace = 'default'):
   return new Client({ connection, namespace, workflow: { queryRejectCondition: 'NOT_OPEN' } });
 }
 
-/** Starts the bucket's cycle, or wakes the one that exists. Returns the id of this run's tally. */
+/** Starts the bucket's cycle, or wakes the one that exists. Returns the id of this run's totals. */
 export async function ensureCycle(client: Client, request: CycleRequest): Promise<string> {
   const { cycleId, taskQueue = cycleId, bucketUrl, hasSearchAttributes, maxHistoryEvents } = request;
   const runID = randomUUID();
@@ -74,6 +74,6 @@ export function readStatus(client: Client, cycleId: string, runID?: string): Pro
   return queryCycle(client, cycleId, (cycle) => cycle.query(statusQuery, runID));
 }
 
-export function readHolds(client: Client, cycleId: string): Promise<Hold[]> {
-  return queryCycle(client, cycleId, (cycle) => cycle.query(holdsQuery));
+export function readFailedJobs(client: Client, cycleId: string): Promise<FailedJob[]> {
+  return queryCycle(client, cycleId, (cycle) => cycle.query(failedJobsQuery));
 }

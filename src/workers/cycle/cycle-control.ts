@@ -1,14 +1,14 @@
 import { type Client, QueryRejectedError, WorkflowNotFoundError } from '@temporalio/client';
 import { requireStorage, type Settings } from '../../config/settings.js';
 import { messageOf } from '../../support/errors.js';
-import type { Hold } from '../../workflows/cycle/state/failed-jobs.js';
+import type { FailedJob } from '../../workflows/cycle/state/failed-jobs.js';
 import { releaseJobsSignal, triggerSignal } from '../../workflows/messages.js';
 import { reachTemporal } from '../temporal/reach-temporal.js';
-import { readHolds, readStatus } from './cycle-client.js';
+import { readFailedJobs, readStatus } from './cycle-client.js';
 import { findCycleToVisit } from './find-cycle.js';
 
 export interface CycleControl {
-  holds(): Promise<Hold[]>;
+  failedJobs(): Promise<FailedJob[]>;
   release(jobIDs: string[]): Promise<void>;
   /** Resolves once a worker has shown that it is there to act on the signal. */
   trigger(): Promise<void>;
@@ -36,7 +36,7 @@ function controlOf(client: Client, cycleId: string): CycleControl {
     throw new Error(`The cycle ${cycleId} ${cause}. Start \`tamp run\` with the same settings.`, { cause: error });
   };
   return {
-    holds: () => readHolds(client, cycleId).catch(explain),
+    failedJobs: () => readFailedJobs(client, cycleId).catch(explain),
     release: (jobIDs) => client.workflow.getHandle(cycleId).signal(releaseJobsSignal, jobIDs).catch(explain),
     async trigger() {
       await client.workflow.getHandle(cycleId).signal(triggerSignal).catch(explain);

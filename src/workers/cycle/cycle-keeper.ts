@@ -34,7 +34,7 @@ export class CycleKeeper {
     return found;
   }
 
-  /** Starts the cycle, in place of a predecessor if there is one, or wakes it. Returns the id of this run's tally. */
+  /** Starts the cycle, in place of a predecessor if there is one, or wakes it. Returns the id of this run's totals. */
   async start(stop?: AbortSignal): Promise<string> {
     for (let starts = 0; starts < MAX_STARTS; starts++) {
       const hasTakenOver = await this.takeOver(stop);

@@ -3,9 +3,9 @@ import { arrayFromPayloads, defaultPayloadConverter } from '@temporalio/common';
 import pMap from 'p-map';
 import type { Assigned, MergeHeartbeat } from '../../activities/types.js';
 import { absentCycle, formatTime } from '../../overview/snapshot.js';
-import type { CycleView, HeldJob, RunningJob } from '../../overview/types.js';
+import type { CycleView, FailedJobView, RunningJob } from '../../overview/types.js';
 import { messageOf } from '../../support/errors.js';
-import { type Hold, isSetAside } from '../../workflows/cycle/state/failed-jobs.js';
+import { type FailedJob, isSuspended } from '../../workflows/cycle/state/failed-jobs.js';
 import { type CycleWork, workQuery } from '../../workflows/messages.js';
 import { summaryOf, workflowIdOf } from '../../workflows/names.js';
 import type { Temporal } from '../temporal/connection.js';
@@ -45,13 +45,13 @@ export async function readCycleView(place: CyclePlace): Promise<CycleView> {
     workers: work.workers,
     mergeThreads: work.mergeThreads,
     jobs: await pMap(work.running, describe, { concurrency: 8 }),
-    held: work.holds.filter(({ until }) => until > Date.now()).map(heldJobOf),
+    held: work.holds.filter(({ until }) => until > Date.now()).map(viewOfFailedJob),
   };
 }
 
-function heldJobOf(hold: Hold): HeldJob {
-  const { jobID: id, tenant, kind, blocks, failures, message = 'see the log' } = hold;
-  return { id, tenant, kind, blocks, failures, message, until: isSetAside(hold) ? null : formatTime(hold.until) };
+function viewOfFailedJob(failed: FailedJob): FailedJobView {
+  const { jobID: id, tenant, kind, blocks, failures, message = 'see the log' } = failed;
+  return { id, tenant, kind, blocks, failures, message, until: isSuspended(failed) ? null : formatTime(failed.until) };
 }
 
 /** From the heartbeat, so it is known whichever worker merges. */

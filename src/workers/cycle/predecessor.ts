@@ -8,7 +8,7 @@ import pMap from 'p-map';
 import { INDEX_FILES } from '../../commit/layout.js';
 import { logger } from '../../support/logger.js';
 import { type Site, whoseEarlierWorkers, whoseWorkers } from '../identity/ask-workers.js';
-import { ERRAND_TIMEOUT, forAnotherTry, isErrand, writeTicket } from '../on-request/ticket.js';
+import { REQUEST_TIMEOUT, forAnotherTry, isOnRequest, writeTicket } from '../on-request/ticket.js';
 import {
   argumentsOf,
   endChain,
@@ -75,21 +75,26 @@ async function lastPolls(client: Client, { workflowId, runId }: RunID): Promise<
   return polls.size === 0 && earlierRun ? lastPolls(client, { workflowId, runId: earlierRun }) : polls;
 }
 
-/** Its errands start again on `queue`. They go first, since nothing shows later on that they are this bucket's. */
+/** Its requests start again on `queue`. They go first, since nothing shows later on that they are this bucket's. */
 export async function endPredecessor(
   { temporal: { client }, store }: Site,
   cycle: Execution,
   queue: string,
 ): Promise<void> {
-  for (const errand of await listRunning(client, isOneOf('TaskQueue', [cycle.taskQueue]))) {
-    if (!isErrand(errand.type)) continue;
-    const { workflowId, type } = errand;
-    const args = forAnotherTry(type, await argumentsOf(client, errand));
+  for (const request of await listRunning(client, isOneOf('TaskQueue', [cycle.taskQueue]))) {
+    if (!isOnRequest(request.type)) continue;
+    const { workflowId, type } = request;
+    const args = forAnotherTry(type, await argumentsOf(client, request));
     // On any other queue it was given a ticket, in the bucket that it is meant for.
     if (knowsNoIdentity(cycle)) await writeTicket(store, workflowId);
-    if (!(await endRun(client, errand, REASON))) continue;
-    await client.workflow.start(type, { workflowId, args, taskQueue: queue, workflowExecutionTimeout: ERRAND_TIMEOUT });
-    logger.info({ workflow: workflowId }, 'Took over an errand');
+    if (!(await endRun(client, request, REASON))) continue;
+    await client.workflow.start(type, {
+      workflowId,
+      args,
+      taskQueue: queue,
+      workflowExecutionTimeout: REQUEST_TIMEOUT,
+    });
+    logger.info({ workflow: workflowId }, "Took over an operator's request");
   }
   if (await endChain(client, cycle, REASON)) {
     logger.info({ cycle: cycle.workflowId, queue: cycle.taskQueue }, "Ended the bucket's earlier cycle");
@@ -99,7 +104,7 @@ export async function endPredecessor(
 /** The next poll finishes or discards what the jobs had begun, and deletes what they were waiting to delete. */
 export async function endJobs(client: Client, oldQueue: string): Promise<void> {
   const running = await listRunning(client, isOneOf('TaskQueue', [oldQueue]));
-  const jobs = running.filter(({ type }) => type !== 'compactionCycle' && !isErrand(type));
+  const jobs = running.filter(({ type }) => type !== 'compactionCycle' && !isOnRequest(type));
   await pMap(jobs, (job) => endRun(client, job, REASON), { concurrency: 8 });
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { QueryRejectedError, WorkflowNotFoundError } from '@temporalio/client';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
-import { newTally, type RunTally } from '../../workflows/cycle/state/run-totals.js';
+import { newRunTotals, type RunTotals } from '../../workflows/cycle/state/run-totals.js';
 import type { CycleStatus } from '../../workflows/messages.js';
 import type { Service } from '../service.js';
 import { readStatus } from './cycle-client.js';
@@ -19,22 +19,22 @@ export interface RunOptions {
 }
 
 /** Makes sure that the cycle exists, works for it and follows it. The worker is still running on return. */
-export async function runCycle(service: Service, { once, stop, onStatus }: RunOptions): Promise<RunTally> {
+export async function runCycle(service: Service, { once, stop, onStatus }: RunOptions): Promise<RunTotals> {
   // Before the worker starts, so that a cycle left by an earlier run drops its plans before it acts on them.
   const runID = await service.cycle.start(stop).catch((error: unknown) => {
     if (!stop.aborted) throw error;
   });
-  let tally = newTally(runID ?? '');
-  if (!runID) return tally;
+  let totals = newRunTotals(runID ?? '');
+  if (!runID) return totals;
   const worker = await service.startWorker();
 
   const check = async (): Promise<void> => {
-    const status = await readOpenStatus(service, tally.runID);
-    if (status?.tally) tally = status.tally;
+    const status = await readOpenStatus(service, totals.runID);
+    if (status?.tally) totals = status.tally;
     if (status) onStatus(status, [...worker.merging.values()]);
     if (stop.aborted || (status && (status.tally || !once))) return;
     logger.warn('The cycle has ended, or has lost track of this run. Starting it again.');
-    tally = newTally(await service.cycle.start(stop));
+    totals = newRunTotals(await service.cycle.start(stop));
   };
   const tryCheck = (): Promise<void> =>
     check().catch((error: unknown) => logger.warn(`The cycle does not answer: ${messageOf(error)}`));
@@ -44,13 +44,13 @@ export async function runCycle(service: Service, { once, stop, onStatus }: RunOp
   const interrupted = AbortSignal.any([stop, worker.broken]);
   while (!stop.aborted) {
     await tryCheck();
-    if (once && tally.settled) return tally;
-    await sleep(tally.settled ? IDLE_CHECK_MS : BUSY_CHECK_MS, undefined, { signal: interrupted }).catch(() => {});
+    if (once && totals.settled) return totals;
+    await sleep(totals.settled ? IDLE_CHECK_MS : BUSY_CHECK_MS, undefined, { signal: interrupted }).catch(() => {});
     worker.broken.throwIfAborted();
   }
   await worker.finishMerges();
   await tryCheck();
-  return tally;
+  return totals;
 }
 
 async function readOpenStatus({ temporal, cycle }: Service, runID: string): Promise<CycleStatus | undefined> {

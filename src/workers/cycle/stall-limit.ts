@@ -28,7 +28,7 @@ export type Observation =
       progress?: string;
     };
 
-export class Patience {
+export class StallLimit {
   private readonly cycles = new Set<string>();
   private progress?: string;
   private reachedAt: number;
@@ -56,12 +56,12 @@ export class Patience {
 }
 
 /** `onGiveUp` is called once, and `use` should then end. */
-export async function withPatience<Result>(
+export async function withStallLimit<Result>(
   service: Service,
   onGiveUp: (error: Error) => void,
   use: () => Promise<Result>,
 ): Promise<Result> {
-  const patience = new Patience(performance.now());
+  const patience = new StallLimit(performance.now());
   let reason: string | undefined;
   const looking = repeat(LOOK_EVERY_MS, 'Could not follow the run', async (stopped) => {
     if (reason) return;

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jobTypeOf } from '../../activities/jobs/job-metrics.js';
-import { listSwitches, PAUSABLE, type Paused, pausedFor, type Switch } from '../../commit/control/pauses.js';
+import { listPauses, PAUSABLE, type Paused, pausedFor, type Pause } from '../../commit/control/pauses.js';
 import { type Settings, type SettingsSource, type TenantPolicy, tenantPolicy } from '../../config/settings.js';
 import { cached } from '../../overview/cached.js';
-import { takeCensus, type TenantCensus } from '../../overview/index-census.js';
+import { readTenantTotals, type TenantTotals } from '../../overview/tenant-totals.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
@@ -13,7 +13,7 @@ import type { CycleWork } from '../../workflows/messages.js';
 /** Well within Prometheus's usual timeout. A slower read serves the next scrape. */
 const SCRAPE_PATIENCE_MS = 4000;
 const WORK_FRESH_MS = 1000;
-const LONGEST_CENSUS_FRESH_MS = 60_000;
+const LONGEST_TOTALS_FRESH_MS = 60_000;
 
 export interface StateSources {
   store: ObjectStore;
@@ -25,15 +25,15 @@ export interface StateSources {
 
 /** Sets the gauges of the bucket and the cycle. What cannot be read keeps its last value, so that no outage looks idle. */
 export class StateReporter {
-  private census: TenantCensus[] = [];
-  private switches: Switch[] = [];
+  private totals: TenantTotals[] = [];
+  private pauses: Pause[] = [];
   private work: CycleWork | undefined;
   private isCycleUp = false;
   private readonly refreshers: (() => Promise<void>)[];
 
   constructor(private readonly sources: StateSources) {
-    const censusFreshMs = Math.min(LONGEST_CENSUS_FRESH_MS, sources.settings.current().poll.intervalMs / 2);
-    this.refreshers = [cached(() => this.readCensus(), censusFreshMs), cached(() => this.readWork(), WORK_FRESH_MS)];
+    const totalsFreshMs = Math.min(LONGEST_TOTALS_FRESH_MS, sources.settings.current().poll.intervalMs / 2);
+    this.refreshers = [cached(() => this.readTotals(), totalsFreshMs), cached(() => this.readWork(), WORK_FRESH_MS)];
   }
 
   async report(): Promise<void> {
@@ -45,12 +45,12 @@ export class StateReporter {
     gauges.cycleUp.set({ cycle }, Number(this.isCycleUp));
     gauges.mergeThreads.set({ cycle }, this.work?.mergeThreads ?? 0);
     reportLimits(settings.current());
-    for (const census of this.census) {
-      reportTenant(census, this.isCycleUp, clock());
+    for (const totals of this.totals) {
+      reportTenant(totals, this.isCycleUp, clock());
       reportRetention(
-        census,
-        tenantPolicy(settings.current(), census.tenant),
-        pausedFor(this.switches, census.tenant),
+        totals,
+        tenantPolicy(settings.current(), totals.tenant),
+        pausedFor(this.pauses, totals.tenant),
         clock(),
       );
     }
@@ -61,11 +61,14 @@ export class StateReporter {
     for (const gauge of Object.values(gauges)) gauge.reset();
   }
 
-  private async readCensus(): Promise<void> {
+  private async readTotals(): Promise<void> {
     const { store, settings, clock } = this.sources;
     try {
-      this.switches = await listSwitches(store);
-      this.census = await takeCensus({ store, clock, settings: settings.current(), memory: new Map() }, this.census);
+      this.pauses = await listPauses(store);
+      this.totals = await readTenantTotals(
+        { store, clock, settings: settings.current(), memory: new Map() },
+        this.totals,
+      );
     } catch (error) {
       logger.warn(`The metrics of the bucket are out of date: ${messageOf(error)}`);
     }
@@ -78,7 +81,7 @@ export class StateReporter {
   }
 }
 
-function reportTenant({ tenant, index, quarantined, retentionHold }: TenantCensus, isUp: boolean, now: number): void {
+function reportTenant({ tenant, index, quarantined, retentionHold }: TenantTotals, isUp: boolean, now: number): void {
   introduceTenant(tenant);
   gauges.indexBuilder.set({ tenant }, Number(isUp));
   gauges.retentionHeld.set({ tenant }, retentionHold ? 1 : 0);
@@ -98,7 +101,7 @@ function reportTenant({ tenant, index, quarantined, retentionHold }: TenantCensu
   for (const [level, blocks] of index.blocksByLevel) gauges.levelBlocks.set({ tenant, level }, blocks);
 }
 
-function reportRetention({ tenant, index }: TenantCensus, policy: TenantPolicy, paused: Paused, now: number): void {
+function reportRetention({ tenant, index }: TenantTotals, policy: TenantPolicy, paused: Paused, now: number): void {
   for (const work of PAUSABLE) gauges.paused.set({ tenant, work }, paused[work] ? 1 : 0);
   const retentionMs = policy.disabled.value || paused.retention ? null : policy.retentionMs.value;
   const overdueMs = index && retentionMs !== null ? now - retentionMs - index.oldestEndsAt : 0;

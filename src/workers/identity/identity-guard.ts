@@ -19,24 +19,24 @@ const WRITES: (keyof ObjectStore)[] = ['put', 'putIfAbsent', 'delete'];
 /** The bucket's identity, made new if there is none, or if the workers that go by it see another bucket. */
 export async function establishIdentity(site: Site, queueOf: (identity: string) => string): Promise<string> {
   const identity = await ensureIdentity(site.store);
-  return (await whoseWorkers(site, queueOf(identity))) === 'others' ? partFromTwin(site.store, identity) : identity;
+  return (await whoseWorkers(site, queueOf(identity))) === 'others' ? partFromCopy(site.store, identity) : identity;
 }
 
 /**
  * For a bucket and its copy whose first processes started together, so that neither saw the other. The side that
  * started later takes a new identity.
  */
-export async function lookForTwin(site: Site, identity: string, queue: string, stop?: AbortSignal): Promise<void> {
+export async function lookForCopy(site: Site, identity: string, queue: string, stop?: AbortSignal): Promise<void> {
   const workers = await listedWorkers(site.temporal.client, queue);
   const leases = await readLeases(site.store);
   const strangers = workers.filter((id) => !leases.some((lease) => isLeaseOf(lease, id)));
   const sightings = await showProbe(site, queue, strangers, stop);
   if (sightings.some(({ found, startedAt }) => !found && startedAt <= STARTED_AT)) {
-    await partFromTwin(site.store, identity);
+    await partFromCopy(site.store, identity);
   }
 }
 
-async function partFromTwin(store: ObjectStore, shared: string): Promise<string> {
+async function partFromCopy(store: ObjectStore, shared: string): Promise<string> {
   const identity = await replaceIdentity(store, shared);
   logger.warn(
     { identity },

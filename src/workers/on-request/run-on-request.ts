@@ -17,38 +17,38 @@ import type { Temporal } from '../temporal/connection.js';
 import { reachTemporal } from '../temporal/reach-temporal.js';
 import { finalResultOf } from '../watchdog/replace-workflow.js';
 import { startWatchdog } from '../watchdog/watchdog.js';
-import { ERRAND_TIMEOUT, type ErrandType, requireTicket, ticketKey, writeTicket } from './ticket.js';
+import { REQUEST_TIMEOUT, type RequestType, requireTicket, ticketKey, writeTicket } from './ticket.js';
 
 const PROGRESS_EVERY_MS = 1000;
 const RENEW_TICKET_EVERY_MS = 3_600_000;
 
 /** One piece of work that an operator has asked for. */
-export interface Errand {
-  workflow: ErrandType;
+export interface OperatorRequest {
+  workflow: RequestType;
   workflowId: string;
   summary: string;
   argument: unknown;
   onProgress?: (progress: Progress) => void;
 }
 
-export type RunErrand = <Result>(errand: Errand) => Promise<Result>;
+export type RunOnRequest = <Result>(request: OperatorRequest) => Promise<Result>;
 
-export interface ErrandOptions {
+export interface RequestRunnerOptions {
   settings: Settings;
   store: ObjectStore;
   merger: Merger;
   dataDir?: string;
-  /** Cancels the errand that is running. */
+  /** Cancels the request that is running. */
   stop: AbortSignal;
 }
 
 /**
- * The workers of a running Tamp do the errands. With none, this process does, on a queue of its own, so that a cycle
+ * The workers of a running Tamp do the work. With none, this process does, on a queue of its own, so that a cycle
  * that lies in the same Temporal does not wake. It takes no lease: the commit protocol needs none.
  */
-export async function withErrands<Result>(
-  { settings, store, merger, dataDir, stop }: ErrandOptions,
-  use: (run: RunErrand) => Promise<Result>,
+export async function withRequestRunner<Result>(
+  { settings, store, merger, dataDir, stop }: RequestRunnerOptions,
+  use: (run: RunOnRequest) => Promise<Result>,
 ): Promise<Result> {
   const storage = requireStorage(settings);
   const temporal = await reachTemporal(storage, { dataDir, mayStartServer: true });
@@ -64,8 +64,8 @@ export async function withErrands<Result>(
       watchdog = startWatchdog({ client: temporal.client, queues: [queue], patrols: () => true });
     }
     const taskQueue = queue;
-    return await use((errand) =>
-      withTicket(store, errand.workflowId, () => runErrand(temporal, taskQueue, errand, stop, worker?.broken)),
+    return await use((request) =>
+      withTicket(store, request.workflowId, () => runOnRequest(temporal, taskQueue, request, stop, worker?.broken)),
     );
   } finally {
     await watchdog?.stop();
@@ -99,16 +99,16 @@ async function withTicket<Result>(store: ObjectStore, workflowId: string, use: (
   }
 }
 
-async function runErrand<Result>(
+async function runOnRequest<Result>(
   { client }: Temporal,
   taskQueue: string,
-  { workflow, workflowId, summary, argument, onProgress }: Errand,
+  { workflow, workflowId, summary, argument, onProgress }: OperatorRequest,
   stop: AbortSignal,
   broken?: AbortSignal,
 ): Promise<Result> {
   if (stop.aborted) throw interrupted();
   const options = { workflowId, taskQueue, args: [argument], staticSummary: printable(summary) };
-  const started = await client.workflow.start(workflow, { ...options, workflowExecutionTimeout: ERRAND_TIMEOUT });
+  const started = await client.workflow.start(workflow, { ...options, workflowExecutionTimeout: REQUEST_TIMEOUT });
   logger.info({ workflow: workflowId }, summary);
 
   // Bound to no run, since the watchdog may replace it.

@@ -1,4 +1,4 @@
-// An errand names only a tenant, and destroys for good. So whoever asks for one leaves a ticket in the bucket that
+// A request names only a tenant, and destroys for good. So whoever asks for one leaves a ticket in the bucket that
 // is meant, and no step of it runs on a worker that cannot see the ticket.
 
 import { createHash, randomUUID } from 'node:crypto';
@@ -7,14 +7,14 @@ import { ApplicationFailure } from '@temporalio/common';
 import { PROBE_PREFIX } from '../../commit/layout.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 
-const ERRAND_TYPES = ['redactTraces', 'restoreBlock', 'restoreBlocks', 'purgeTenant'] as const;
-export type ErrandType = (typeof ERRAND_TYPES)[number];
+const REQUEST_TYPES = ['redactTraces', 'restoreBlock', 'restoreBlocks', 'purgeTenant'] as const;
+export type RequestType = (typeof REQUEST_TYPES)[number];
 
 /** Ends a workflow whose only worker was a command that has been killed. */
-export const ERRAND_TIMEOUT = '7 days';
+export const REQUEST_TIMEOUT = '7 days';
 
-export function isErrand(workflowType: string | undefined): boolean {
-  return ERRAND_TYPES.some((type) => type === workflowType);
+export function isOnRequest(workflowType: string | undefined): boolean {
+  return REQUEST_TYPES.some((type) => type === workflowType);
 }
 
 /** It is named as a probe, so that one which is left behind is swept after a day. */
@@ -26,9 +26,9 @@ export async function writeTicket(store: ObjectStore, workflowId: string): Promi
   await store.put(ticketKey(workflowId), new TextEncoder().encode(workflowId));
 }
 
-/** Passes any activity that is not an errand's. */
+/** Passes any activity that is not done on an operator's request. */
 export async function requireTicket(store: ObjectStore, { workflowType, workflowExecution }: Info): Promise<void> {
-  if (!isErrand(workflowType)) return;
+  if (!isOnRequest(workflowType)) return;
   const { workflowId } = workflowExecution!;
   if (await store.head(ticketKey(workflowId))) return;
   throw ApplicationFailure.nonRetryable(

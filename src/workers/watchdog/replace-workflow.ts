@@ -3,7 +3,7 @@ import { type Client, TerminatedFailure, WorkflowFailedError } from '@temporalio
 import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';
 import { jobEndedSignal } from '../../workflows/messages.js';
-import { ERRAND_TIMEOUT, forAnotherTry, isErrand } from '../on-request/ticket.js';
+import { REQUEST_TIMEOUT, forAnotherTry, isOnRequest } from '../on-request/ticket.js';
 import {
   argumentsOf,
   describeRun,
@@ -29,7 +29,7 @@ const SERVER_IDENTITY = 'history-service';
  */
 export async function replaceWorkflow(client: Client, execution: Execution, cause: string): Promise<boolean> {
   const { workflowId, type, taskQueue, memo } = execution;
-  const startsAgain = isErrand(type) || type === 'consumePartition';
+  const startsAgain = isOnRequest(type) || type === 'consumePartition';
   const args = startsAgain ? await argumentsOf(client, execution) : [];
   const replacements = Number(memo?.replacements ?? 0) + 1;
   const isLast = replacements > MAX_REPLACEMENTS;
@@ -49,7 +49,7 @@ export async function replaceWorkflow(client: Client, execution: Execution, caus
       taskQueue,
       args: forAnotherTry(type, args),
       memo: { replacements },
-      workflowExecutionTimeout: isErrand(type) ? ERRAND_TIMEOUT : undefined,
+      workflowExecutionTimeout: isOnRequest(type) ? REQUEST_TIMEOUT : undefined,
       workflowIdConflictPolicy: 'USE_EXISTING',
     });
   }

@@ -18,7 +18,7 @@ export interface Watched {
   client: Client;
   /** The task queues whose workflows are ours. */
   queues: string[];
-  /** Absent for a command that serves only its own errand. */
+  /** Absent for a command that serves only its own request. */
   cycle?: Pick<CycleKeeper, 'find' | 'start'>;
   /** Whether this process goes through all running workflows. One that does is enough. */
   patrols(): boolean;

@@ -1,7 +1,7 @@
 import { continueAsNew, setCurrentDetails, setHandler, workflowInfo } from '@temporalio/workflow';
 import {
   blocksBuiltSignal,
-  holdsQuery,
+  failedJobsQuery,
   jobEndedSignal,
   releaseJobsSignal,
   runStartedSignal,
@@ -12,11 +12,11 @@ import {
 } from '../messages.js';
 import { describeSchedule, statusOf, workOf } from './cycle-details.js';
 import { endJob, freeLostJobs, startJob } from './dispatching.js';
-import { type Action, decide, type RunPhase } from './next-action.js';
-import { beginLook, beginMeasurement, beginPoll, endSweep, listBatch, planTenant } from './polling.js';
+import { type Action, nextAction, type RunPhase } from './next-action.js';
+import { beginNewBlockCheck, beginMeasurement, beginPoll, endPass, listBatch, planTenant } from './polling.js';
 import { type CarriedSchedule, Schedule } from './state/schedule.js';
 import { Alarm, nextWorkflowTask } from './waiting.js';
-import { askWorkers, beginRollCall } from './worker-check.js';
+import { askWorkers, beginWorkerCheck } from './worker-check.js';
 
 /**
  * A worker that takes over must replay the run within the 10 s of one workflow task, or the next worker starts from
@@ -38,7 +38,9 @@ interface Cycle {
 }
 
 /**
- * One per bucket, or per share of its tenants, and the only one that hands out their blocks.
+ * The cycle: one workflow per bucket, or per share of its tenants, and the only one that hands out their blocks. It
+ * polls every tenant, has those with work planned, and starts their jobs as children while workers have free slots.
+ * When its history has grown long, it hands its schedule to a new run.
  *
  * Signals and results only change the schedule. This loop issues every command, once all that a workflow task brought
  * is in the schedule, so the commands follow from the state and not from which promise settles first.
@@ -51,15 +53,15 @@ export async function compactionCycle(input: CycleInput = {}): Promise<void> {
 
   for (;;) {
     const phase = phaseOfRun(input.maxHistoryEvents ?? DEFAULT_MAX_HISTORY_EVENTS);
-    const decision = decide(schedule, Date.now(), phase);
-    if (decision.do === 'continue as new') break;
-    if (decision.do === 'wait') {
+    const next = nextAction(schedule, Date.now(), phase);
+    if (next.do === 'continue as new') break;
+    if (next.do === 'wait') {
       setCurrentDetails(describeSchedule(schedule, Date.now()));
       // While there is work the deadline changes often, and waking early is cheaper than moving the timer each time.
-      if (decision.deadline) alarm.set(decision.deadline, { mayRingEarly: !schedule.isIdle });
+      if (next.deadline) alarm.set(next.deadline, { mayRingEarly: !schedule.isIdle });
       await nextWorkflowTask();
     } else {
-      void begin(cycle, decision, phase);
+      void begin(cycle, next, phase);
     }
   }
 
@@ -78,23 +80,23 @@ function begin({ schedule, hasSearchAttributes }: Cycle, action: Action, phase: 
   switch (action.do) {
     case 'poll':
       return Promise.all([freeLostJobs(schedule), beginPoll(schedule)]);
-    case 'look':
-      return beginLook(schedule);
+    case 'new-block check':
+      return beginNewBlockCheck(schedule);
     case 'time measurement':
-      return schedule.chores.timeMeasurement(action.at);
+      return schedule.tasks.timeMeasurement(action.at);
     case 'measure':
       beginMeasurement(schedule);
       return freeLostJobs(schedule);
     case 'list batch':
-      return listBatch(schedule, action.sweep, action.tenants);
-    case 'end sweep':
-      return endSweep(schedule, action.sweep);
-    case 'call the roll':
-      return beginRollCall(schedule);
+      return listBatch(schedule, action.pass, action.tenants);
+    case 'end pass':
+      return endPass(schedule, action.pass);
+    case 'check workers':
+      return beginWorkerCheck(schedule);
     case 'ask workers':
       return askWorkers(schedule, action.workers);
     case 'new round':
-      return schedule.roundStarted(Date.now());
+      return schedule.tenants.roundStarted(Date.now());
     case 'plan':
       return planTenant(schedule, action.tenant, { mustFinish: phase === 'open' });
     case 'start':
@@ -105,15 +107,15 @@ function begin({ schedule, hasSearchAttributes }: Cycle, action: Action, phase: 
 function listen(cycle: Cycle): void {
   const { schedule } = cycle;
   setHandler(jobEndedSignal, ({ jobID, outcome }) => endJob(schedule, jobID, outcome));
-  setHandler(blocksBuiltSignal, (tenants) => schedule.blocksBuilt(tenants));
-  setHandler(workerReportSignal, (worker) => schedule.workforce.report(worker));
+  setHandler(blocksBuiltSignal, (tenants) => schedule.tenants.blocksBuilt(tenants));
+  setHandler(workerReportSignal, (worker) => schedule.workers.report(worker));
   setHandler(releaseJobsSignal, (jobIDs) => schedule.release(jobIDs));
   setHandler(triggerSignal, () => schedule.trigger());
   setHandler(runStartedSignal, ({ runID, hasSearchAttributes }) => {
     cycle.hasSearchAttributes = hasSearchAttributes;
     schedule.runStarted(runID);
   });
-  setHandler(holdsQuery, () => schedule.holds);
+  setHandler(failedJobsQuery, () => schedule.failedJobs.all);
   setHandler(workQuery, () => workOf(schedule));
   setHandler(statusQuery, (runID) => statusOf(schedule, runID));
 }

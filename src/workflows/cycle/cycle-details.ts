@@ -1,54 +1,54 @@
 import type { CycleStatus, CycleWork } from '../messages.js';
-import { isSetAside } from './state/failed-jobs.js';
+import { isSuspended } from './state/failed-jobs.js';
 import type { Schedule } from './state/schedule.js';
 
 const MAX_ROWS = 20;
 
-export function statusOf({ outstandingBlocks, running, workforce, tallies }: Schedule, runID?: string): CycleStatus {
+export function statusOf({ tenants, running, workers, totals }: Schedule, runID?: string): CycleStatus {
   return {
-    outstandingBlocks,
+    outstandingBlocks: tenants.outstandingBlocks,
     runningJobs: [...running.keys()],
-    mergeThreads: workforce.threads,
-    workers: workforce.all,
-    tally: tallies.all.find((tally) => tally.runID === runID),
+    mergeThreads: workers.threads,
+    workers: workers.all,
+    tally: totals.all.find((run) => run.runID === runID),
   };
 }
 
-export function workOf({ workforce, running, holds, tenants }: Schedule): CycleWork {
+export function workOf({ workers, running, failedJobs, tenants }: Schedule): CycleWork {
   const backlogs = [...tenants.values()].map(({ tenant, outstandingBlocks, retentionJobs, queued }) => {
     const queuedMerges = queued.filter(({ kind }) => kind === 'compact').length;
     return { tenant, outstandingBlocks, queuedMerges, retentionJobs };
   });
   return {
-    workers: workforce.all.length,
-    mergeThreads: workforce.threads,
+    workers: workers.all.length,
+    mergeThreads: workers.threads,
     running: [...running.values()],
-    holds,
+    holds: failedJobs.all,
     backlogs,
   };
 }
 
 /** The cycle's state in Markdown, for the Temporal UI. */
 export function describeSchedule(schedule: Schedule, now: number): string {
-  const { workforce, holds } = schedule;
-  const heldBlocks = holds.filter((hold) => now < hold.until).flatMap((hold) => hold.blocks).length;
+  const [{ workers }, failedJobs] = [schedule, schedule.failedJobs.all];
+  const failedBlocks = failedJobs.filter((failed) => now < failed.until).flatMap((failed) => failed.blocks).length;
   const ranking = [...schedule.tenants.values()].sort((a, b) => b.priority - a.priority);
   return [
-    `- Outstanding blocks: ${schedule.outstandingBlocks}`,
+    `- Outstanding blocks: ${schedule.tenants.outstandingBlocks}`,
     `- Running jobs: ${schedule.running.size}`,
-    `- Workers: ${workforce.all.length}, with ${workforce.threads} merge threads`,
-    `- Blocks held after a failure: ${heldBlocks}`,
+    `- Workers: ${workers.all.length}, with ${workers.threads} merge threads`,
+    `- Blocks of failed jobs: ${failedBlocks}`,
     ...table(['Tenant', 'Priority', 'Outstanding', 'Retention jobs'], ranking, (work) => [
       `\`${work.tenant}\``,
       work.priority,
       work.outstandingBlocks,
       work.retentionJobs,
     ]),
-    ...table(['Job set aside', 'Tenant', 'Blocks', 'Failures'], holds.filter(isSetAside), (hold) => [
-      `\`${hold.jobID}\``,
-      `\`${hold.tenant}\``,
-      hold.blocks.length,
-      hold.failures,
+    ...table(['Suspended job', 'Tenant', 'Blocks', 'Failures'], failedJobs.filter(isSuspended), (failed) => [
+      `\`${failed.jobID}\``,
+      `\`${failed.tenant}\``,
+      failed.blocks.length,
+      failed.failures,
     ]),
   ].join('\n');
 }

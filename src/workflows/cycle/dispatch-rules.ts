@@ -39,14 +39,14 @@ export function nextStep(schedule: Schedule, now: number): Step {
 }
 
 function retentionStep(schedule: Schedule): Step | undefined {
-  const plansUnderWay = tenantsBeingPlanned(schedule).filter((tenant) => schedule.tenants.get(tenant)?.retentionJobs);
+  const plansUnderWay = schedule.tenants.beingPlanned.filter((tenant) => schedule.tenants.get(tenant)?.retentionJobs);
   const freeSlots = schedule.pacing.retentionSlots - [...schedule.running.values()].filter(isRetention).length;
   if (freeSlots <= 0) return undefined;
   const mayPlan = plansUnderWay.length < freeSlots && canPlan(schedule);
   for (const work of schedule.tenants.values()) {
     const job = work.queued.find(isRetention);
     if (!job && !(mayPlan && work.retentionJobs > 0)) continue;
-    if (!schedule.listing.has(work.tenant)) return job ? { do: 'start', job } : plan(work);
+    if (!schedule.tenants.isListing(work.tenant)) return job ? { do: 'start', job } : plan(work);
   }
   return undefined;
 }
@@ -56,7 +56,7 @@ function roundStep(schedule: Schedule, now: number): Step | undefined {
   const awaitsRound = (work: TenantWork): boolean =>
     work.turnLeft <= 0 && work.outstandingBlocks + work.queued.length > 0;
   if (![...schedule.tenants.values()].some(awaitsRound)) return undefined;
-  const until = schedule.roundStartedAt + schedule.pacing.minCycleIntervalMs;
+  const until = schedule.tenants.roundStartedAt + schedule.pacing.minCycleIntervalMs;
   return now >= until ? { do: 'new round' } : { do: 'wait', until };
 }
 
@@ -66,10 +66,10 @@ function roundStep(schedule: Schedule, now: number): Step | undefined {
  */
 function compactionStep(schedule: Schedule, now: number): Step | undefined {
   const load = loadOf([...schedule.running.values()]);
-  const freeSlots = schedule.workforce.slots - load.jobs;
+  const freeSlots = schedule.workers.slots - load.jobs;
   if (freeSlots <= 0 || load.blocks >= MAX_RUNNING_BLOCKS) return undefined;
   const isAhead = (a: TenantWork, b: TenantWork): boolean => compareTenants(a, b, load) < 0;
-  const takesLargeJobs = load.largeJobs < schedule.workforce.largeJobSlots;
+  const takesLargeJobs = load.largeJobs < schedule.workers.largeJobSlots;
 
   let first: { work: TenantWork; step: Step } | undefined;
   const awaited: { work: TenantWork; until: number }[] = [];
@@ -79,7 +79,7 @@ function compactionStep(schedule: Schedule, now: number): Step | undefined {
     if (work.shardSize && !worker) continue;
 
     const job = startableJob(work, takesLargeJobs);
-    const listing = schedule.listing.get(work.tenant);
+    const listing = schedule.tenants.listingOf(work.tenant);
     if (job) {
       first = { work, step: { do: 'start', job, worker } };
     } else if (listing) {
@@ -121,8 +121,8 @@ function needsPlan(work: TenantWork): boolean {
 }
 
 /** The member of the tenant's shard with the most free slots. */
-function freeWorkerFor({ tenant, shardSize = 0 }: TenantWork, { workforce }: Schedule, load: Load): string | undefined {
-  const members = workforce
+function freeWorkerFor({ tenant, shardSize = 0 }: TenantWork, { workers }: Schedule, load: Load): string | undefined {
+  const members = workers
     .shardOf(tenant, shardSize)
     .map(({ id, threads }) => ({ id, free: slotsOf(threads) - (load.byWorker.get(id) ?? 0) }));
   return members.filter(({ free }) => free > 0).sort((a, b) => b.free - a.free)[0]?.id;
@@ -137,7 +137,7 @@ function refreshStep(schedule: Schedule): Step | undefined {
   const active = new Set([...schedule.running.values()].map((job) => job.tenant));
   for (const work of schedule.tenants.values()) {
     const isSpent = work.outstandingBlocks === 0 && work.retentionJobs === 0 && !active.has(work.tenant);
-    if (((isSpent && work.queued.length === 0) || needsRefill(work)) && !schedule.listing.has(work.tenant))
+    if (((isSpent && work.queued.length === 0) || needsRefill(work)) && !schedule.tenants.isListing(work.tenant))
       return plan(work);
   }
   return undefined;
@@ -167,13 +167,9 @@ function plan({ tenant }: TenantWork): Step {
   return { do: 'plan', tenant };
 }
 
-function tenantsBeingPlanned(schedule: Schedule): string[] {
-  return [...schedule.listing].filter(([, { purpose }]) => purpose === 'plan').map(([tenant]) => tenant);
-}
-
 function canPlan(schedule: Schedule): boolean {
   const { fewest, most } = PLANS_AT_ONCE;
-  return tenantsBeingPlanned(schedule).length < Math.min(most, fewest + schedule.workforce.slots);
+  return schedule.tenants.beingPlanned.length < Math.min(most, fewest + schedule.workers.slots);
 }
 
 function isRetention(job: Job): boolean {

@@ -2,10 +2,10 @@ import { log, ParentClosePolicy, startChild, uuid4 } from '@temporalio/workflow'
 import type { JobOutcome } from '../../activities/types.js';
 import type { Job } from '../../planning/types.js';
 import { printable } from '../../support/printable.js';
-import { steps } from '../activities.js';
+import { pollActivities } from '../activities.js';
 import { describeFailure, failedOutcome } from '../failures.js';
 import { searchAttributesOf, summaryOf, workflowIdOf } from '../names.js';
-import { isSetAside } from './state/failed-jobs.js';
+import { isSuspended } from './state/failed-jobs.js';
 import type { Schedule } from './state/schedule.js';
 
 const WORKFLOW_OF_KIND = {
@@ -23,7 +23,7 @@ export async function startJob(
   hasSearchAttributes: boolean,
 ): Promise<void> {
   const job = schedule.jobStarted(planned.job, uuid4(), planned.worker);
-  schedule.chores.startingJobs.add(job.id);
+  schedule.tasks.startingJobs.add(job.id);
   const blocks = job.blocks.slice(0, MAX_BLOCKS_IN_DETAILS).map((block) => `- \`${block}\``);
   try {
     await startChild(WORKFLOW_OF_KIND[job.kind], {
@@ -38,31 +38,31 @@ export async function startJob(
   } catch (error) {
     endJob(schedule, job.id, failedOutcome(error));
   }
-  schedule.chores.startingJobs.delete(job.id);
+  schedule.tasks.startingJobs.delete(job.id);
 }
 
 export function endJob(schedule: Schedule, jobID: string, outcome: JobOutcome): void {
   if (!schedule.running.has(jobID)) return;
   schedule.jobEnded(jobID, outcome, Date.now());
-  const hold = schedule.holds.at(-1);
-  if (hold?.jobID !== jobID || !isSetAside(hold)) return;
-  const { tenant, failures, message } = hold;
-  log.error(`Set a merge aside until \`tamp jobs release\`: ${message}`, { tenant, job: jobID, failures });
+  const failed = schedule.failedJobs.all.at(-1);
+  if (failed?.jobID !== jobID || !isSuspended(failed)) return;
+  const { tenant, failures, message } = failed;
+  log.error(`Suspended a merge until \`tamp jobs release\`: ${message}`, { tenant, job: jobID, failures });
 }
 
 /** A child that was terminated never reports, and would hold its slot and its blocks for ever. */
 export async function freeLostJobs(schedule: Schedule): Promise<void> {
-  const { chores, running } = schedule;
-  const jobs = [...running.values()].filter((job) => !chores.startingJobs.has(job.id));
-  if (jobs.length === 0 || chores.isUnderWay('job check')) return;
-  chores.begun('job check');
+  const { tasks, running } = schedule;
+  const jobs = [...running.values()].filter((job) => !tasks.startingJobs.has(job.id));
+  if (jobs.length === 0 || tasks.isUnderWay('job check')) return;
+  tasks.begun('job check');
   try {
-    const ended = await steps.findEndedWorkflows(jobs.map(workflowIdOf));
+    const ended = await pollActivities.findEndedWorkflows(jobs.map(workflowIdOf));
     for (const job of jobs.filter((each) => ended.includes(workflowIdOf(each)))) {
       endJob(schedule, job.id, { status: 'aborted' });
     }
   } catch (error) {
     log.warn(`Could not check the running jobs: ${describeFailure(error)}`);
   }
-  chores.ended('job check');
+  tasks.ended('job check');
 }

@@ -1,8 +1,8 @@
 import { isCancellation, log } from '@temporalio/workflow';
 import type { Fault } from '../../activities/types.js';
-import { steps } from '../activities.js';
+import { pollActivities } from '../activities.js';
 import { describeFailure } from '../failures.js';
-import { Sweep, type SweepChore } from './state/listing-pass.js';
+import { ListingPass, type PassPurpose } from './state/listing-pass.js';
 import { addCounts } from './state/run-totals.js';
 import type { Schedule } from './state/schedule.js';
 
@@ -13,73 +13,73 @@ const PRIORITY_PER_QUEUED_JOB = 200;
 
 /** A poll lists every tenant, writes its index and measures its backlog. It also reads the settings. */
 export async function beginPoll(schedule: Schedule): Promise<void> {
-  const { chores, polls } = schedule;
-  chores.begun('poll');
+  const { tasks, polls } = schedule;
+  tasks.begun('poll');
   schedule.pollStarted(Date.now());
   try {
-    const { tenants, pacing } = await steps.listTenants();
-    schedule.pacing = pacing;
-    if (pacing.lookIntervalMs > 0) chores.due.nextLookAt ||= Date.now() + pacing.lookIntervalMs;
-    addSweep(schedule, 'poll', polls.stillDue(tenants));
+    const { tenants, pacing } = await pollActivities.listTenants();
+    schedule.settingsRead(pacing);
+    if (pacing.lookIntervalMs > 0) tasks.due.nextLookAt ||= Date.now() + pacing.lookIntervalMs;
+    addPass(schedule, 'poll', polls.stillDue(tenants));
   } catch (error) {
-    schedule.tallies.faultFound(faultOf('The bucket could not be listed', error));
+    schedule.totals.faultFound(faultOf('The bucket could not be listed', error));
     schedule.pollEnded(false);
-    chores.ended('poll');
+    tasks.ended('poll');
   }
 }
 
 /** A measurement writes the indexes that jobs have outdated, and measures those tenants' backlogs. */
 export function beginMeasurement(schedule: Schedule): void {
-  schedule.chores.begun('measure');
-  schedule.chores.timeMeasurement(undefined);
-  addSweep(schedule, 'measure', [...schedule.staleIndexes]);
+  schedule.tasks.begun('measure');
+  schedule.tasks.timeMeasurement(undefined);
+  addPass(schedule, 'measure', [...schedule.tenants.staleIndexes]);
 }
 
-/** A look finds the new blocks of the tenants with the leveled strategy, and writes nothing. */
-export async function beginLook(schedule: Schedule): Promise<void> {
-  const { chores } = schedule;
-  chores.begun('look');
-  chores.due.nextLookAt = Date.now() + schedule.pacing.lookIntervalMs;
+/** A new-block check finds the new blocks of the tenants with the leveled strategy, and writes nothing. */
+export async function beginNewBlockCheck(schedule: Schedule): Promise<void> {
+  const { tasks } = schedule;
+  tasks.begun('new-block check');
+  tasks.due.nextLookAt = Date.now() + schedule.pacing.lookIntervalMs;
   try {
-    const tenants = (await steps.listLeveledTenants()).filter((tenant) => !schedule.listing.has(tenant));
+    const tenants = (await pollActivities.listLeveledTenants()).filter((tenant) => !schedule.tenants.isListing(tenant));
     const hasQueue = (tenant: string): boolean => Boolean(schedule.tenants.get(tenant)?.queued.length);
-    for (const tenant of tenants.filter(hasQueue)) schedule.blocksArrived(tenant);
+    for (const tenant of tenants.filter(hasQueue)) schedule.tenants.blocksArrived(tenant);
     const idle = tenants.filter((tenant) => !hasQueue(tenant));
-    addSweep(schedule, 'look', idle);
+    addPass(schedule, 'new-block check', idle);
   } catch (error) {
-    log.warn(`Could not look for new blocks: ${describeFailure(error)}`);
-    chores.ended('look');
+    log.warn(`Could not check for new blocks: ${describeFailure(error)}`);
+    tasks.ended('new-block check');
   }
 }
 
-function addSweep({ chores, workforce }: Schedule, chore: SweepChore, tenants: string[]): void {
-  chores.sweeps.push(new Sweep(chore, tenants, workforce.all.length));
+function addPass({ tasks, workers }: Schedule, task: PassPurpose, tenants: string[]): void {
+  tasks.passes.push(new ListingPass(task, tenants, workers.all.length));
 }
 
-export async function listBatch(schedule: Schedule, sweep: Sweep, tenants: string[]): Promise<void> {
-  const purpose = sweep.chore === 'look' ? 'look' : 'poll';
-  const poll = sweep.chore === 'poll' ? schedule.polls.current : undefined;
+export async function listBatch(schedule: Schedule, pass: ListingPass, tenants: string[]): Promise<void> {
+  const purpose = pass.task === 'new-block check' ? 'new-block check' : 'poll';
+  const poll = pass.task === 'poll' ? schedule.polls.current : undefined;
   const claims = tenants.map((tenant) => schedule.listingStarted(tenant, Date.now(), purpose));
   const summary = tenants.length === 1 ? tenants[0] : `${tenants.length} tenants`;
-  sweep.batchBegun(tenants);
+  pass.batchBegun(tenants);
   try {
-    const result = await steps.pollTenants.executeWithOptions({ summary }, [claims]);
+    const result = await pollActivities.pollTenants.executeWithOptions({ summary }, [claims]);
     schedule.tenantsPolled(tenants, result, poll?.admitsWork ?? schedule.pacing.runIntervalMs === 0);
     if (poll) addCounts(poll.census, result.census);
   } catch (error) {
     schedule.tenantsPolled(tenants, { backlogs: [], faults: [faultOf(`${summary} could not be polled`, error)] });
   }
-  sweep.batchEnded();
+  pass.batchEnded();
 }
 
 /** A poll that was cut short leaves the rest to the next run. */
-export function endSweep(schedule: Schedule, { chore, tenants, left }: Sweep): void {
-  schedule.chores.ended(chore);
-  if (chore === 'poll') {
+export function endPass(schedule: Schedule, { task, tenants, left }: ListingPass): void {
+  schedule.tasks.ended(task);
+  if (task === 'poll') {
     if (left.size === 0) schedule.pollEnded(true);
     else schedule.polls.interrupted(tenants, left);
-  } else if (chore === 'measure') {
-    const { outstandingBlocks, running } = schedule;
+  } else if (task === 'measure') {
+    const [{ outstandingBlocks }, { running }] = [schedule.tenants, schedule];
     log.info('Measured the backlog', { outstandingBlocks, runningJobs: running.size });
   }
 }
@@ -90,22 +90,22 @@ export async function planTenant(
   tenant: string,
   { mustFinish }: { mustFinish: boolean },
 ): Promise<void> {
-  const { workforce, tenants, pacing, chores } = schedule;
-  const inAll = Math.max(JOBS_PER_PLAN.fewestInAll, JOBS_PER_PLAN.perSlot * workforce.slots);
+  const { workers, tenants, pacing, tasks } = schedule;
+  const inAll = Math.max(JOBS_PER_PLAN.fewestInAll, JOBS_PER_PLAN.perSlot * workers.slots);
   const bySize = (tenants.get(tenant)?.priority ?? 0) / PRIORITY_PER_QUEUED_JOB;
   const request = {
     ...schedule.listingStarted(tenant, Date.now(), 'plan'),
     maxCompactJobs: Math.ceil(Math.max(JOBS_PER_PLAN.fewest, inAll / tenants.size, bySize)),
     maxRetentionJobs: pacing.retentionSlots,
   };
-  if (mustFinish) chores.awaitedPlans.add(tenant);
+  if (mustFinish) tasks.awaitedPlans.add(tenant);
   try {
-    schedule.tenantPlanned(await steps.planJobs.executeWithOptions({ summary: tenant }, [request]));
+    schedule.tenantPlanned(await pollActivities.planJobs.executeWithOptions({ summary: tenant }, [request]));
   } catch (error) {
     const faults = [{ ...faultOf('The tenant could not be planned', error), tenant }];
     schedule.tenantsPolled([tenant], { backlogs: [], faults });
   }
-  chores.awaitedPlans.delete(tenant);
+  tasks.awaitedPlans.delete(tenant);
 }
 
 function faultOf(what: string, error: unknown): Fault {

@@ -1,7 +1,7 @@
 import { ActivityFailure, CancellationScope, TimeoutFailure } from '@temporalio/workflow';
 import type { Assigned, JobOutcome, MergeHeartbeat, Written } from '../../activities/types.js';
 import type { CompactJob } from '../../planning/types.js';
-import { mergeSteps, patientSteps } from '../activities.js';
+import { mergeActivities, commitActivities } from '../activities.js';
 import { commitJob, deleteAfterGrace, type JobEnding, runAndReport } from './job-steps.js';
 
 /** Replaces a few blocks with one, or with one for each shard, and deletes them once no reader can still want them. */
@@ -18,7 +18,7 @@ async function replaceInputs(job: Assigned<CompactJob>): Promise<JobEnding> {
 
   const { id, tenant, kind, blocks: inputs, edition } = job;
   const { outputs, counts } = written;
-  const retired = await commitJob({ id, tenant, kind, inputs, outputs, edition }, patientSteps.decideJob);
+  const retired = await commitJob({ id, tenant, kind, inputs, outputs, edition }, commitActivities.decideJob);
   if (!retired) return { outcome: { status: 'aborted' } };
 
   return { outcome: { status: 'compacted', outputs: outputs.map((meta) => meta.blockID), counts }, retired };
@@ -26,12 +26,12 @@ async function replaceInputs(job: Assigned<CompactJob>): Promise<JobEnding> {
 
 async function mergeAndVerify(job: Assigned<CompactJob>): Promise<Written | 'worker lost' | null> {
   try {
-    return await mergeSteps(job.worker).mergeAndVerify(job);
+    return await mergeActivities(job.worker).mergeAndVerify(job);
   } catch (error) {
     // An attempt removes its own output when it fails. The last one could not if its worker died.
     const timeout = error instanceof ActivityFailure && error.cause instanceof TimeoutFailure ? error.cause : undefined;
     const outputs = (timeout?.lastHeartbeatDetails as MergeHeartbeat | undefined)?.outputs;
-    if (outputs) await CancellationScope.nonCancellable(() => patientSteps.deleteUnpublished(job.tenant, outputs));
+    if (outputs) await CancellationScope.nonCancellable(() => commitActivities.deleteUnpublished(job.tenant, outputs));
     if (timeout && job.worker) return 'worker lost';
     throw error;
   }

@@ -1,12 +1,12 @@
 import { CancellationScope, getExternalWorkflowHandle, log, sleep, workflowInfo } from '@temporalio/workflow';
 import type { Assigned, JobOutcome, Retirement } from '../../activities/types.js';
 import type { BucketJob, Decision } from '../../commit/types.js';
-import { patientSteps } from '../activities.js';
+import { commitActivities } from '../activities.js';
 import { describeFailure, failedOutcome } from '../failures.js';
 import { jobEndedSignal } from '../messages.js';
 import { announceJob } from './job-events.js';
 
-const { discardJob, publishOutputs, retireInputs, deleteRetired } = patientSteps;
+const { discardJob, publishOutputs, retireInputs, deleteRetired } = commitActivities;
 
 /** After this many a job leaves its blocks to the cycle, which deletes whatever is overdue. */
 const MAX_GRACE_TIMERS = 20;

@@ -1,6 +1,6 @@
 import type { Assigned, JobOutcome } from '../../activities/types.js';
 import type { DeleteJob, ExpireJob } from '../../planning/types.js';
-import { patientSteps, steps } from '../activities.js';
+import { commitActivities, pollActivities } from '../activities.js';
 import { commitJob, deleteAfterGrace, type JobEnding, runAndReport } from './job-steps.js';
 
 /** Retires blocks that are past their tenant's retention, and deletes them once no reader can still want them. */
@@ -18,13 +18,13 @@ export async function deleteBlocks(job: Assigned<DeleteJob>): Promise<JobOutcome
 }
 
 async function retireExpired({ id, tenant, kind, blocks: inputs }: Assigned<ExpireJob>): Promise<JobEnding> {
-  const retired = await commitJob({ id, tenant, kind, inputs, outputs: [] }, patientSteps.decideExpiry);
+  const retired = await commitJob({ id, tenant, kind, inputs, outputs: [] }, commitActivities.decideExpiry);
   return { outcome: retired ? { status: 'expired', blocks: inputs.length } : { status: 'aborted' }, retired };
 }
 
 async function deleteThoseDue({ tenant, blocks }: Assigned<DeleteJob>): Promise<JobEnding> {
-  const marked = await steps.findMarkers(tenant, blocks);
-  const { deleted, waiting, waitMs } = await steps.deleteRetired(tenant, marked);
+  const marked = await pollActivities.findMarkers(tenant, blocks);
+  const { deleted, waiting, waitMs } = await pollActivities.deleteRetired(tenant, marked);
   const outcome: JobOutcome =
     deleted.length > 0 ? { status: 'deleted', blocks: deleted.length } : { status: 'aborted' };
   return { outcome, retired: { blocks: waiting, waitMs } };

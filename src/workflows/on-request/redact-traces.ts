@@ -5,7 +5,7 @@ import type {
   RedactionScan,
   RewrittenBlock,
 } from '../../activities/on-request/types.js';
-import { longSteps, mergeSteps, patientSteps } from '../activities.js';
+import { wholeBlockActivities, mergeActivities, commitActivities } from '../activities.js';
 import { describeFailure } from '../failures.js';
 import { commitJob } from '../jobs/job-steps.js';
 import { progressQuery } from '../messages.js';
@@ -33,7 +33,7 @@ export async function redactTraces(request: RedactionRequest, earlier?: Redactio
   setHandler(progressQuery, () => ({ done: report.rewrittenBlocks, total: blocksToDo }));
 
   for (let fruitless = 0; ;) {
-    const scan = await longSteps.scanForTraces(
+    const scan = await wholeBlockActivities.scanForTraces(
       request,
       report.failures.map(({ block }) => block),
     );
@@ -81,11 +81,11 @@ async function redactBlock(
   block: string,
   edition?: string,
 ): Promise<RewrittenBlock | undefined> {
-  const rewritten = await mergeSteps(undefined).rewriteBlock(request, block);
+  const rewritten = await mergeActivities(undefined).rewriteBlock(request, block);
   if (!rewritten) return undefined;
   const { outputs } = rewritten;
   const job = { id: uuid4(), tenant: request.tenant, kind: 'redact' as const, inputs: [block], outputs };
-  return (await commitJob({ ...job, redaction: request.id, edition }, patientSteps.decideJob)) && rewritten;
+  return (await commitJob({ ...job, redaction: request.id, edition }, commitActivities.decideJob)) && rewritten;
 }
 
 function addTo(report: RedactionReport, { outputs, ...rewritten }: RewrittenBlock): void {

@@ -6,7 +6,7 @@ import type {
   RestoreReport,
   RestoreRequest,
 } from '../../activities/on-request/types.js';
-import { longSteps, patientSteps, steps } from '../activities.js';
+import { wholeBlockActivities, commitActivities, pollActivities } from '../activities.js';
 import { describeFailure } from '../failures.js';
 import { commitJob } from '../jobs/job-steps.js';
 import { progressQuery } from '../messages.js';
@@ -15,12 +15,12 @@ const BLOCKS_PER_STEP = 250;
 
 /** Publishes a copy of an expired block. The original is deleted when its time comes, as if nothing had happened. */
 export async function restoreBlock(request: RestoreRequest): Promise<RestoreReport> {
-  const copy = await longSteps.copyExpired(request);
+  const copy = await wholeBlockActivities.copyExpired(request);
   if ('refused' in copy) return copy;
 
   const { id, tenant, block } = request;
   const job = { id, tenant, kind: 'restore' as const, inputs: [block], outputs: [copy.meta], clearOf: copy.clearOf };
-  if (!(await commitJob(job, patientSteps.decideJob))) {
+  if (!(await commitJob(job, commitActivities.decideJob))) {
     return { refused: 'a redaction, a delete or another restore came in between. Try again to learn which' };
   }
 
@@ -45,7 +45,7 @@ export async function restoreBlocks(request: BulkRestoreRequest): Promise<BulkRe
 
 async function restoreSome(request: BulkRestoreRequest): Promise<RestoreOutcome[]> {
   try {
-    return await longSteps.restoreMany(request);
+    return await wholeBlockActivities.restoreMany(request);
   } catch (error) {
     if (isCancellation(error)) throw error;
     const message = describeFailure(error);
@@ -54,7 +54,7 @@ async function restoreSome(request: BulkRestoreRequest): Promise<RestoreOutcome[
 }
 
 async function writeIndex(tenant: string): Promise<void> {
-  await steps.writeIndex(tenant).catch((error: unknown) => {
+  await pollActivities.writeIndex(tenant).catch((error: unknown) => {
     log.warn(`Only the next poll will index what was restored: ${describeFailure(error)}`);
   });
 }

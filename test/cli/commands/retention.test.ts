@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { CycleLead } from '../../../src/commit/control/cycle-lead.js';
-import { pollTenant } from '../../../src/commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { recordRetention } from '../../../src/commit/retention/retention-hold.js';
 import { requireStorage } from '../../../src/config/settings.js';
 import { DAY } from '../../../src/config/units.js';
@@ -20,7 +20,7 @@ async function bucketPolledUnder(...retentions: string[]) {
   for (const retention of retentions) {
     const settings = loadFlags({ [RETENTION]: retention }, { bucket: folder });
     const bucket = { store: await openStore(requireStorage(settings)), settings, clock: Date.now, memory: new Map() };
-    await recordRetention(bucket, await pollTenant(bucket, 'shop'));
+    await recordRetention(bucket, await readBlocklist(bucket, 'shop'));
   }
   return folder;
 }

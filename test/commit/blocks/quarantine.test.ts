@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { listQuarantined, quarantine, quarantineIfLive, release } from '../../../src/commit/blocks/quarantine.js';
 import { deleteRetired, findMarkers } from '../../../src/commit/deletion/delete.js';
 import { readInputs } from '../../../src/commit/jobs/inputs.js';
-import { refreshTenant } from '../../../src/commit/poll/poll-tenant.js';
+import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { planTenant } from '../../../src/planning/plan.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import {
@@ -81,7 +81,7 @@ test('a damaged mark still counts, and a mark is read only once', async () => {
   const bucket = await TestBucket.with(A, B, C);
   await bucket.put(`${TENANT}/tamp-quarantine-${A}.json`, '{"version":');
   const { calls, worker } = bucket.recordingWorker();
-  for (let poll = 0; poll < 2; poll++) expect((await refreshTenant(worker, TENANT)).noCompact).toEqual(new Set([A]));
+  for (let poll = 0; poll < 2; poll++) expect((await pollTenant(worker, TENANT)).noCompact).toEqual(new Set([A]));
   expect(calls.filter(call('get', 'quarantine'))).toHaveLength(1);
 });
 
@@ -119,13 +119,13 @@ test('one garbled reply, or a failed one, quarantines nothing', async () => {
   const garbling = bucket.worker(async (it, perform) =>
     isFirstRead(it) ? { ...perform(), bytes: Buffer.from('{') } : perform(),
   );
-  expect(await refreshTenant(garbling, TENANT)).toMatchObject({ live: [metaOf(A)], problems: [] });
+  expect(await pollTenant(garbling, TENANT)).toMatchObject({ live: [metaOf(A)], problems: [] });
 
   await bucket.add(B);
   const failing = bucket.worker(async (it, perform) =>
     call('get', B)(it) ? Promise.reject(new Error('503')) : perform(),
   );
-  await expect(refreshTenant(failing, TENANT)).rejects.toThrow('503');
+  await expect(pollTenant(failing, TENANT)).rejects.toThrow('503');
   expect(await listQuarantined(bucket.store, TENANT)).toEqual([]);
 });
 
@@ -133,7 +133,7 @@ test('a meta above the size limit is quarantined without being fetched', async (
   const bucket = await TestBucket.with(A, B);
   await bucket.put(keyOf(A, 'meta.json'), ' '.repeat(2 ** 20 + 1));
   const { calls, worker } = bucket.recordingWorker();
-  await refreshTenant(worker, TENANT);
+  await pollTenant(worker, TENANT);
   expect(await listQuarantined(bucket.store, TENANT)).toMatchObject([
     { reason: expect.stringContaining('the limit is') },
   ]);

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { deleteRetired, findDeletable, findMarkers } from '../../../src/commit/deletion/delete.js';
 import { readIndex } from '../../../src/commit/index/read-index.js';
-import { refreshTenant } from '../../../src/commit/poll/poll-tenant.js';
+import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import type { MarkedBlock } from '../../../src/commit/types.js';
 import { DeleteLockedError } from '../../../src/storage/object-store.js';
 import { encodeProtoIndex } from '../../../src/tempo/blocklist/index-proto.js';
@@ -60,8 +60,8 @@ test('after hours with no index written, the whole grace period is still to come
 test("no worker's clock shortens the grace period", async () => {
   const { bucket, retired, tryDelete } = await justRetired();
   const skewedBy = (ms: number) => ({ ...bucket.worker(), clock: () => bucket.now + ms });
-  await refreshTenant(skewedBy(-5 * HOUR), TENANT);
-  await refreshTenant(skewedBy(5 * HOUR), TENANT);
+  await pollTenant(skewedBy(-5 * HOUR), TENANT);
+  await pollTenant(skewedBy(5 * HOUR), TENANT);
   expect((await tryDelete(skewedBy(5 * HOUR))).waiting).toEqual(retired);
 });
 
@@ -83,7 +83,7 @@ test("another writer's index that has a block live starts its period again, even
   expect(await tryDelete()).toMatchObject({ deleted: [B], waiting: [{ blockID: A }] });
 
   const crashing = bucket.worker(crashingAt(call('put', 'index.json.gz'), 'after'));
-  await expect(refreshTenant(crashing, TENANT)).rejects.toThrow('crash');
+  await expect(pollTenant(crashing, TENANT)).rejects.toThrow('crash');
   await bucket.refresh();
   expect(await tryDelete()).toMatchObject({ waiting: [{ blockID: A }] });
 });
@@ -148,9 +148,9 @@ test('a locked meta.json holds up neither its job nor the deletion of the other 
     return perform();
   });
   const retired = (await runJob(worker, await bucket.merged([A, B], C))) as MarkedBlock[];
-  await refreshTenant(worker, TENANT);
+  await pollTenant(worker, TENANT);
   bucket.now += 2 * HOUR;
-  expect((await refreshTenant(worker, TENANT)).problems).toMatchObject([{ key: keyOf(A, 'meta.json') }]);
+  expect((await pollTenant(worker, TENANT)).problems).toMatchObject([{ key: keyOf(A, 'meta.json') }]);
 
   await expect(deleteRetired(worker, TENANT, retired)).rejects.toThrow('locked');
   expect(bucket.having('data.parquet')).toEqual([A, C]);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import type { Bucket } from '../../../src/commit/bucket.js';
-import { listSwitches, pausedFor } from '../../../src/commit/control/pauses.js';
+import { listPauses, pausedFor } from '../../../src/commit/control/pauses.js';
 import { beginPurge, endPurge, purgeSome, readContents } from '../../../src/commit/deletion/purge.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { retireInputs } from '../../../src/commit/jobs/finish.js';
@@ -53,11 +53,11 @@ test('after a crash at any write, no index names a missing file, no job may star
   for (let write = 1; write <= 5; write++) {
     const bucket = await filledBucket();
     await expect(purge(bucket.worker(crashingAt(nthCall(write, isWrite), 'after')))).rejects.toThrow('crash');
-    expect(Object.keys(pausedFor(await listSwitches(bucket.store), TENANT))).toEqual(['compaction', 'retention']);
+    expect(Object.keys(pausedFor(await listPauses(bucket.store), TENANT))).toEqual(['compaction', 'retention']);
     expect(bucket.having('data.parquet')).toEqual(expect.arrayContaining((await bucket.indexed())?.live ?? []));
 
     await purge(bucket.worker());
-    expect([bucket.store.keys(`${TENANT}/`), pausedFor(await listSwitches(bucket.store), TENANT)]).toEqual([[], {}]);
+    expect([bucket.store.keys(`${TENANT}/`), pausedFor(await listPauses(bucket.store), TENANT)]).toEqual([[], {}]);
   }
 });
 

@@ -1,12 +1,12 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { quarantine } from '../../../src/commit/blocks/quarantine.js';
-import { clearSwitch, setSwitch } from '../../../src/commit/control/pauses.js';
+import { clearPause, setPause } from '../../../src/commit/control/pauses.js';
 import { sweepUploads } from '../../../src/commit/deletion/sweep-uploads.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { discardJob } from '../../../src/commit/jobs/discard.js';
-import { refreshTenant } from '../../../src/commit/poll/poll-tenant.js';
-import { takeCensus } from '../../../src/overview/index-census.js';
+import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
+import { readTenantTotals } from '../../../src/overview/tenant-totals.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
@@ -118,20 +118,20 @@ describe('a folder with neither meta', () => {
   test("is not deleted early by a worker's fast clock", async () => {
     const bucket = await withOrphan();
     for (const ahead of [100, 200])
-      await refreshTenant({ ...bucket.worker(), clock: () => bucket.now + ahead * HOUR }, TENANT);
+      await pollTenant({ ...bucket.worker(), clock: () => bucket.now + ahead * HOUR }, TENANT);
     expect(bucket.having('data.parquet')).toEqual([A, B]);
   });
 
   test('is kept if its meta arrives just before the sweep looks again', async () => {
     const bucket = await withOldOrphan();
     const publish = () => bucket.put(keyOf(B, 'meta.json'), JSON.stringify(metaOf(B)));
-    await refreshTenant(bucket.worker(stallingAt(call('head', keyOf(B, 'meta.json')), publish)), TENANT);
+    await pollTenant(bucket.worker(stallingAt(call('head', keyOf(B, 'meta.json')), publish)), TENANT);
     expect(bucket.store.keys(keyOf(B, ''))).toHaveLength(4);
   });
 
   test('is kept if the store fails to say whether it has a meta', async () => {
     const bucket = await withOldOrphan();
-    const { problems } = await refreshTenant(bucket.worker(crashingAt(call('head', keyOf(B, 'meta')))), TENANT);
+    const { problems } = await pollTenant(bucket.worker(crashingAt(call('head', keyOf(B, 'meta')))), TENANT);
     expect(problems).toMatchObject([{ kind: 'unfinished-work', key: keyOf(B, '') }]);
     expect(bucket.having('data.parquet')).toEqual([A, B]);
   });
@@ -139,7 +139,7 @@ describe('a folder with neither meta', () => {
   test('is kept while it is in quarantine, or while compaction is disabled', async () => {
     const bucket = await withOldOrphan();
     const flags = [{ name: 'overrides.defaults.compaction.compaction_disabled', value: 'true' }];
-    await refreshTenant({ ...bucket.worker(), settings: loadSettings({ flags }, {}) }, TENANT);
+    await pollTenant({ ...bucket.worker(), settings: loadSettings({ flags }, {}) }, TENANT);
     await quarantine(bucket.store, metaOf(B), 'operator', 'its meta was deleted by mistake');
     await bucket.refresh();
     await bucket.refresh();
@@ -156,7 +156,7 @@ describe('a folder with neither meta', () => {
         stalled = true;
         if ((await runJob(bucket.worker(), job)) === 'abort') await discardJob(bucket.worker(), job);
       };
-      await refreshTenant(bucket.worker(stallingAt(nthCall(request), wake)), TENANT);
+      await pollTenant(bucket.worker(stallingAt(nthCall(request), wake)), TENANT);
       expect([bucket.having('meta.json'), bucket.having('data.parquet')]).toEqual([
         [A, B],
         [A, B],
@@ -172,7 +172,7 @@ describe('a folder with neither meta', () => {
       isPublishing(it) ? Promise.reject(new Error('503')) : perform();
     for (let day = 0; day < 2; day++) {
       bucket.now += 25 * HOUR;
-      await refreshTenant(bucket.worker(refusing), TENANT);
+      await pollTenant(bucket.worker(refusing), TENANT);
     }
     await bucket.refresh();
     expect(await bucket.indexed()).toEqual({ live: [C], compacted: [A, B] });
@@ -225,13 +225,13 @@ test.each([undefined, TENANT])('no sweep deletes anything while retention is pau
     [A, C].flatMap((id) => bucket.store.keys(keyOf(id, ''))).filter((key) => key !== keyOf(C, 'meta.json')),
   );
   await bucket.store.upload(keyOf(D, 'data.parquet'), 1).write(Uint8Array.of(1));
-  await setSwitch(bucket.store, { kind: 'pause-retention', tenant });
+  await setPause(bucket.store, { kind: 'pause-retention', tenant });
   await sightAndWait(bucket);
   const { problems } = await bucket.refresh();
   expect(problems.filter(({ message }) => message.includes('has been paused'))).toHaveLength(2);
   expect([await sweepUploads(bucket.worker()), bucket.having()]).toEqual([[], [B, C]]);
 
-  await clearSwitch(bucket.store, { kind: 'pause-retention', tenant });
+  await clearPause(bucket.store, { kind: 'pause-retention', tenant });
   expect(await sweepUploads(bucket.worker())).toHaveLength(1);
   await bucket.refresh();
   expect(bucket.having()).toEqual([]);
@@ -242,7 +242,7 @@ async function pollForDays(bucket: TestBucket, tenant: string, enabled = true) {
   for (let day = 0; day < 3; day++) {
     bucket.now += 25 * HOUR;
     const worker = bucket.worker(undefined, { emptyTenantDeletion: { enabled, ageMs: HOUR } });
-    problems.push(...(await refreshTenant(worker, tenant)).problems);
+    problems.push(...(await pollTenant(worker, tenant)).problems);
   }
   return problems;
 }
@@ -286,7 +286,7 @@ describe("a copy of a tenant's folder under another name", () => {
       expect.objectContaining({ kind: 'foreign-object', key: 'backup/' }),
     );
     expect(bucket.store.keys()).toEqual(before);
-    expect((await takeCensus(bucket.worker(), [])).map(({ tenant }) => tenant)).toEqual([TENANT]);
+    expect((await readTenantTotals(bucket.worker(), [])).map(({ tenant }) => tenant)).toEqual([TENANT]);
   });
 
   test('cannot publish in the original, once it holds a block of its own name', async () => {

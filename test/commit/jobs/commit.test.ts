@@ -5,7 +5,7 @@ import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { deleteUnpublishedBlock, discardJob } from '../../../src/commit/jobs/discard.js';
 import { LostOutputError, publishOutputs, retireInputs } from '../../../src/commit/jobs/finish.js';
 import { readInputs } from '../../../src/commit/jobs/inputs.js';
-import { pollTenant } from '../../../src/commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import {
   A,
   B,
@@ -258,7 +258,7 @@ describe('zombies', () => {
 
     expect(await readInputs(bucket.worker(), TENANT, [C])).toHaveProperty('unavailable');
     expect(await runJob(bucket.worker(), bucket.expiry(C))).toBe('abort');
-    expect(idsOf((await pollTenant(bucket.worker(), TENANT)).live)).toEqual([D]);
+    expect(idsOf((await readBlocklist(bucket.worker(), TENANT)).live)).toEqual([D]);
     await bucket.refresh();
     expect(bucket.having()).toEqual([C, D]);
     bucket.now += 25 * HOUR;
@@ -270,7 +270,7 @@ describe('zombies', () => {
     const bucket = await TestBucket.with(A, B);
     await bucket.compact([A, B], C);
     await bucket.store.delete([keyOf(C, 'data.parquet')]);
-    expect((await bucket.refresh()).ghosts).toEqual([]);
+    expect((await bucket.refresh()).metasWithoutData).toEqual([]);
     expect(bucket.having('/meta.json')).toEqual([C]);
   });
 

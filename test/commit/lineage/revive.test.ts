@@ -3,13 +3,13 @@ import { copyExpired } from '../../../src/activities/on-request/restoring.js';
 import { readRecord } from '../../../src/commit/blocks/block-record.js';
 import { listQuarantined, quarantine } from '../../../src/commit/blocks/quarantine.js';
 import { CycleLead } from '../../../src/commit/control/cycle-lead.js';
-import { setSwitch } from '../../../src/commit/control/pauses.js';
+import { setPause } from '../../../src/commit/control/pauses.js';
 import { readIndex } from '../../../src/commit/index/read-index.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { discardJob } from '../../../src/commit/jobs/discard.js';
 import { writeIntent } from '../../../src/commit/jobs/job-records.js';
 import { findWithheld } from '../../../src/commit/lineage/withheld.js';
-import { editionIn, pollTenant } from '../../../src/commit/poll/read-blocklist.js';
+import { editionIn, readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { metrics } from '../../../src/support/metrics.js';
 import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
 import { closeRedactions } from '../../../src/tempo/redaction/redactions.js';
@@ -463,7 +463,7 @@ describe('blocks that are put back from a backup', () => {
       if (key === keyOf(A, 'meta.compacted.json')) await (rival ??= rig.refresh());
       return perform();
     });
-    expect(idsOf((await pollTenant(late, TENANT)).live)).toEqual([C, D, F]);
+    expect(idsOf((await readBlocklist(late, TENANT)).live)).toEqual([C, D, F]);
     expect(rig.having('meta.compacted.json')).toEqual([A]);
   });
 
@@ -651,7 +651,7 @@ describe('an expired block', () => {
 
   test('comes back while retention is paused', async () => {
     const { rig, all } = await expired();
-    await setSwitch(rig.store, { kind: 'pause-retention' });
+    await setPause(rig.store, { kind: 'pause-retention' });
     rig.retention = '8760h';
     await rig.work();
     await expectServed(rig, all);

@@ -5,8 +5,8 @@ import { readBlocklistFromIndex } from '../../../src/commit/index/from-index.js'
 import { LateIndexError } from '../../../src/commit/index/write-index.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { publishOutputs } from '../../../src/commit/jobs/finish.js';
-import { refreshTenant } from '../../../src/commit/poll/poll-tenant.js';
-import { pollTenant } from '../../../src/commit/poll/read-blocklist.js';
+import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
+import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../../src/commit/poll/tenants.js';
 import type { MarkedBlock } from '../../../src/commit/types.js';
 import { encodeJsonIndex } from '../../../src/tempo/blocklist/index-json.js';
@@ -49,10 +49,10 @@ describe('cost', () => {
     await bucket.put(keyOf(blockID(9), 'meta.json'), '{');
     const { worker, calls } = bucket.recordingWorker();
     // The first poll quarantines the bad meta, and the second reads that mark.
-    await refreshTenant(worker, TENANT);
-    const first = await refreshTenant(worker, TENANT);
+    await pollTenant(worker, TENANT);
+    const first = await pollTenant(worker, TENANT);
     calls.length = 0;
-    expect(await refreshTenant(worker, TENANT)).toEqual({ ...first, arrivalOf: expect.any(Function) });
+    expect(await pollTenant(worker, TENANT)).toEqual({ ...first, arrivalOf: expect.any(Function) });
     expect(readsIn(calls)).toEqual([]);
   });
 
@@ -61,7 +61,7 @@ describe('cost', () => {
     await bucket.refresh();
     await bucket.add(E);
     const { worker, calls } = bucket.recordingWorker();
-    const { live } = await pollTenant(worker, TENANT);
+    const { live } = await readBlocklist(worker, TENANT);
     expect(readsIn(calls)).toEqual(['t/index.json.gz', keyOf(E, 'meta.json')]);
     expect(live).toMatchObject([{ blockID: C, replaces: [A, B] }, { blockID: D }, { blockID: E }]);
   });
@@ -72,7 +72,7 @@ describe('cost', () => {
     bucket.now += HOUR;
     await bucket.add(D);
     const { worker, calls } = bucket.recordingWorker();
-    await pollTenant(worker, TENANT);
+    await readBlocklist(worker, TENANT);
     expect(readsIn(calls)).toEqual(['t/index.json.gz', keyOf(C, 'meta.json'), keyOf(D, 'meta.json')]);
   });
 
@@ -88,7 +88,7 @@ describe('cost', () => {
       concurrency: 3,
       tenantConcurrency: 4,
     });
-    await pollTenant(worker, TENANT);
+    await readBlocklist(worker, TENANT);
     expect(most).toBe(3);
     await forEachTenant(worker, [...'abcdef'], overlap);
     expect(most).toBe(4);
@@ -164,13 +164,13 @@ describe('what a poll finds', () => {
     expect(bucket.having('/meta.json')).toEqual([B]);
   });
 
-  test('pollTenant writes nothing, and holds back the blocks of a committed job', async () => {
+  test('readBlocklist writes nothing, and holds back the blocks of a committed job', async () => {
     const bucket = await TestBucket.with(A, B);
     const job = await bucket.merged([A, B], C);
     await decideJob(bucket.worker(), job);
     await publishOutputs(bucket.worker(), job);
     const { worker, calls } = bucket.recordingWorker();
-    expect(await pollTenant(worker, TENANT)).toMatchObject({ live: [{ blockID: C }], busy: new Set([A, B, C]) });
+    expect(await readBlocklist(worker, TENANT)).toMatchObject({ live: [{ blockID: C }], busy: new Set([A, B, C]) });
     expect(calls.filter(isWrite)).toEqual([]);
   });
 
@@ -202,9 +202,9 @@ describe('a listing is no snapshot', () => {
         const mergeTwice = async () => [await bucket.compact([a, b], c), await bucket.compact([c, d], e)];
         // Only a poll that has no need to read the metas of A and B can miss that they were retired.
         const warm = bucket.worker();
-        await pollTenant(warm, TENANT);
+        await readBlocklist(warm, TENANT);
         const interrupted = { ...bucket.worker(stallingAt(nthCall(page, isPage), mergeTwice)), memory: warm.memory };
-        const { live } = await pollTenant(interrupted, TENANT);
+        const { live } = await readBlocklist(interrupted, TENANT);
         seen.add(
           live
             .map(({ blockID }) => 'abcde'[[a, b, c, d, e].indexOf(blockID)])
@@ -222,14 +222,14 @@ describe('a listing is no snapshot', () => {
     // The page that ends on this key lies between meta.compacted.json and meta.json.
     await bucket.put(keyOf(B, 'meta.d'));
     const worker = bucket.worker(stallingAt(nthCall(5, isPage), () => bucket.compact([B], A)));
-    expect(await pollTenant(worker, TENANT)).toMatchObject({ live: [{ blockID: A }], retired: [{ blockID: B }] });
+    expect(await readBlocklist(worker, TENANT)).toMatchObject({ live: [{ blockID: A }], retired: [{ blockID: B }] });
   });
 
   test('a known block that the listing lacks is asked for', async () => {
     const bucket = await TestBucket.with(A, B);
     await bucket.refresh();
     const forgetful = bucket.worker(async (call, perform) => (isPage(call) ? ([] as never) : perform()));
-    expect(idsOf((await pollTenant(forgetful, TENANT)).live)).toEqual([A, B]);
+    expect(idsOf((await readBlocklist(forgetful, TENANT)).live)).toEqual([A, B]);
   });
 
   test('the outputs of a half-published split appear together', async () => {
@@ -238,7 +238,7 @@ describe('a listing is no snapshot', () => {
     await decideJob(bucket.worker(), job);
     await publishOutputs(bucket.worker(), job);
     await bucket.store.delete([keyOf(D, 'meta.json')]);
-    expect(idsOf((await pollTenant(bucket.worker(), TENANT)).live)).toEqual([C, D]);
+    expect(idsOf((await readBlocklist(bucket.worker(), TENANT)).live)).toEqual([C, D]);
   });
 
   test('one output of a split is merged and deleted, and a cold poll meets its sibling', async () => {
@@ -266,7 +266,7 @@ describe('the index', () => {
       async (call, perform) => (fails(call) ? Promise.reject(new Error('503')) : perform()),
       { tolerateConsecutiveErrors: 0 },
     );
-    await expect(refreshTenant(worker, TENANT)).rejects.toThrow('503');
+    await expect(pollTenant(worker, TENANT)).rejects.toThrow('503');
     expect(bucket.store.objects).toEqual(before);
   });
 
@@ -274,9 +274,9 @@ describe('the index', () => {
     const bucket = await TestBucket.with(A);
     const slow = () => stallingAt(isPage, async () => (bucket.now += 30 * MINUTE));
     const impatient = bucket.worker(slow(), { tolerateConsecutiveErrors: 0 });
-    await expect(refreshTenant(impatient, TENANT)).rejects.toThrow(LateIndexError);
+    await expect(pollTenant(impatient, TENANT)).rejects.toThrow(LateIndexError);
     expect(await bucket.indexed()).toBeUndefined();
-    await refreshTenant(bucket.worker(slow()), TENANT);
+    await pollTenant(bucket.worker(slow()), TENANT);
     expect(await bucket.indexed()).toEqual({ live: [A], compacted: [] });
   });
 

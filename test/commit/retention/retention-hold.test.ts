@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import type { Bucket } from '../../../src/commit/bucket.js';
 import { CycleLead } from '../../../src/commit/control/cycle-lead.js';
-import { pollTenant } from '../../../src/commit/poll/read-blocklist.js';
+import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import {
   confirmRetention,
   recordRetention,
@@ -25,7 +25,7 @@ function processWith(settings: Settings, intercept: Interceptor = async (_, perf
 }
 
 async function pollBy(worker: Bucket) {
-  return (await recordRetention(worker, await pollTenant(worker, TENANT))).map(({ message }) => message);
+  return (await recordRetention(worker, await readBlocklist(worker, TENANT))).map(({ message }) => message);
 }
 
 const poll = (settings: Settings) => pollBy(processWith(settings));
@@ -174,7 +174,7 @@ describe('the record', () => {
     const calls: unknown[] = [];
     const worker = processWith(hours(100), async (each, perform) => (calls.push(each), perform()));
     await pollBy(worker);
-    const listed = await pollTenant(worker, TENANT);
+    const listed = await readBlocklist(worker, TENANT);
     calls.length = 0;
     await recordRetention(worker, listed);
     expect(calls).toEqual([]);

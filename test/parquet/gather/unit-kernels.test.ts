@@ -54,10 +54,10 @@ test('refining keeps together exactly the units that are equal', () => {
       values.map((value, index) => (index > 0 ? 16 : 0) + Number(value !== null)),
     );
     const values = arena.borrowCopy(Int32Array.from(contents.flat().filter((value) => value !== null)));
-    const twins = Int32Array.from(units, ({ group }) => units.findIndex((other) => other.group === group));
-    refine(arena, twins, columnOf(levels, values, PhysicalType.INT32), 0);
+    const equalUnits = Int32Array.from(units, ({ group }) => units.findIndex((other) => other.group === group));
+    refine(arena, equalUnits, columnOf(levels, values, PhysicalType.INT32), 0);
     const texts = units.map(({ group }, index) => JSON.stringify([group, contents[index]]));
-    expect([...twins]).toEqual(texts.map((text) => texts.indexOf(text)));
+    expect([...equalUnits]).toEqual(texts.map((text) => texts.indexOf(text)));
   });
 });
 

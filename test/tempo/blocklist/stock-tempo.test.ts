@@ -2,8 +2,8 @@ import { cp, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { refreshTenant } from '../../../src/commit/poll/poll-tenant.js';
-import { pollTenant } from '../../../src/commit/poll/read-blocklist.js';
+import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
+import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { FolderStore } from '../../../src/storage/folder/folder-store.js';
 import { blockFolder } from '../../../src/tempo/block/keys.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
@@ -41,8 +41,8 @@ async function askTempo(folder: string, listBucket: boolean) {
 async function commitFixture() {
   const folder = await copyOf('input');
   const bucket = open(folder);
-  const inputs = idsOf((await pollTenant(bucket, TENANT)).live);
-  const [output] = (await pollTenant(open(join(FIXTURE, 'tempo-output')), TENANT)).live;
+  const inputs = idsOf((await readBlocklist(bucket, TENANT)).live);
+  const [output] = (await readBlocklist(open(join(FIXTURE, 'tempo-output')), TENANT)).live;
   const filter = (path: string) => !path.endsWith('meta.json');
   await cp(join(FIXTURE, 'tempo-output', blockFolder(output)), join(folder, blockFolder(output)), {
     recursive: true,
@@ -50,7 +50,7 @@ async function commitFixture() {
   });
 
   await runJob(bucket, { id: 'job', tenant: TENANT, kind: 'compact', inputs, outputs: [output] });
-  await refreshTenant(bucket, TENANT);
+  await pollTenant(bucket, TENANT);
   return { folder, bucket, inputs, output };
 }
 
@@ -66,6 +66,6 @@ test.skipIf(!TEMPO_BIN).each([
   expect(answers.tags).toContain('span.url.path');
   expect(answers).toEqual(await askTempo(await copyOf('tempo-output'), true));
 
-  const { live, retired, problems } = await refreshTenant(open(folder), TENANT);
+  const { live, retired, problems } = await pollTenant(open(folder), TENANT);
   expect([idsOf(live), idsOf(retired), problems]).toEqual([[output.blockID], inputs, []]);
 });

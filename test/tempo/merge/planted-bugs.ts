@@ -54,7 +54,7 @@ const IN_KERNELS: PlantedBug[] = [
     'u32(first >= start && first < end && !(BUG && slotMask > 15 && span === end - 1 && end - start > 1))',
   ],
   ['duplicates are kept', 'duplicates.ts', 'first = held - 1;', 'if (!BUG) $&'],
-  ['unequal resources are folded', 'twins.ts', 'twin !== unit &&', '!BUG && $&'],
+  ['unequal resources are folded', 'equal-units.ts', 'first !== unit &&', '!BUG && $&'],
   [
     'column index maxima are wrong',
     'bounds.ts',

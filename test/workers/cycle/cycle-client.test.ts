@@ -1,6 +1,6 @@
 import { Client, QueryRejectedError, type WorkflowClientInterceptor } from '@temporalio/client';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { readHolds, readStatus } from '../../../src/workers/cycle/cycle-client.js';
+import { readFailedJobs, readStatus } from '../../../src/workers/cycle/cycle-client.js';
 import { readWork } from '../../../src/workers/cycle/cycle-view.js';
 import { type CycleRig, startCycleRig } from '../../helpers/cycle-rig.js';
 import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
@@ -40,7 +40,7 @@ describe.skipIf(!binary)('a query of the cycle', { timeout: 180_000 }, () => {
     const [late, { cycleId }] = [() => clientAskingFirst(rig, closedRun), rig];
 
     expect(await readStatus(late(), cycleId)).toMatchObject({ runningJobs: [] });
-    expect(await readHolds(late(), cycleId)).toEqual([]);
+    expect(await readFailedJobs(late(), cycleId)).toEqual([]);
     expect(await readWork({ client: late(), cycleId, address: server.address })).toMatchObject({ running: [] });
 
     await eventually(

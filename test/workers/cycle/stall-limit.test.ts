@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { type Observation, Patience } from '../../../src/workers/cycle/stall-limit.js';
+import { type Observation, StallLimit } from '../../../src/workers/cycle/stall-limit.js';
 
 /** The minute at which a run that sees this in each minute gives up, and why. */
 function endOf(seenAt: (minute: number) => Observation) {
-  const patience = new Patience(0);
+  const patience = new StallLimit(0);
   for (let minute = 0; minute < 600; minute++) {
     const reason = patience.note(seenAt(minute), minute * 60_000);
     if (reason) return `${minute}: ${reason}`;

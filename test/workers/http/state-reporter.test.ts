@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { setSwitch } from '../../../src/commit/control/pauses.js';
+import { setPause } from '../../../src/commit/control/pauses.js';
 import { registry } from '../../../src/support/metrics.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { StateReporter } from '../../../src/workers/http/state-reporter.js';
@@ -50,7 +50,7 @@ test('a block is overdue past its retention, unless it was restored or retention
   await bucket.add(metaOf(B, { startTime: longAgo, endTime: longAgo, keepUntil: '2026-01-08T00:00:00Z' }));
   await bucket.refresh();
   expect(await reporterOn(bucket)()).toContain('tamp_retention_overdue_seconds{tenant="t"} 300');
-  await setSwitch(bucket.store, { kind: 'pause-retention' });
+  await setPause(bucket.store, { kind: 'pause-retention' });
   expect(await reporterOn(bucket)()).toEqual(
     expect.arrayContaining([
       'tamp_retention_overdue_seconds{tenant="t"} 0',

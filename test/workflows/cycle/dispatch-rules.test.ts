@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { isSetAside } from '../../../src/workflows/cycle/state/failed-jobs.js';
-import { Workforce } from '../../../src/workflows/cycle/state/live-workers.js';
+import { isSuspended } from '../../../src/workflows/cycle/state/failed-jobs.js';
+import { LiveWorkers } from '../../../src/workflows/cycle/state/live-workers.js';
 import { compaction, compactions, cycleOver, DONE, expiry, FAILED, MINUTE, NOW } from './schedule-rig.js';
 
 const HOUR = 60 * MINUTE;
@@ -52,9 +52,9 @@ describe('slots', () => {
   it('follow the workers, with one tenant', () => {
     const { schedule, dispatch, endAll } = cycleOver(compactions('a', 50));
     expect(dispatch().started).toHaveLength(3);
-    schedule.workforce.report({ id: 'second', threads: 4 });
+    schedule.workers.report({ id: 'second', threads: 4 });
     expect(dispatch().started).toHaveLength(6);
-    schedule.workforce.report({ id: 'first', threads: 0 });
+    schedule.workers.report({ id: 'first', threads: 0 });
     endAll();
     expect(dispatch().started).toHaveLength(6);
   });
@@ -88,36 +88,36 @@ describe('slots', () => {
 describe('a tenant shard', () => {
   const workers = Array.from({ length: 10 }, (_, n) => ({ id: `${n}@host#0000000${n}`, threads: 2 }));
   const tenants = Array.from({ length: 500 }, (_, n) => `tenant-${n}`);
-  const shards = (workforce: Workforce) => tenants.map((tenant) => workforce.shardOf(tenant, 3).map(({ id }) => id));
+  const shards = (workers: LiveWorkers) => tenants.map((tenant) => workers.shardOf(tenant, 3).map(({ id }) => id));
 
   it('spreads tenants evenly, in whatever order the workers came', () => {
-    const chosen = shards(new Workforce(workers));
-    expect(shards(new Workforce(workers.toReversed()))).toEqual(chosen);
+    const chosen = shards(new LiveWorkers(workers));
+    expect(shards(new LiveWorkers(workers.toReversed()))).toEqual(chosen);
     for (const { id } of workers)
       expect(Math.abs(chosen.filter((ids) => ids.includes(id)).length - 150)).toBeLessThan(40);
   });
 
   it('changes only by the worker that comes or goes', () => {
-    const workforce = new Workforce(workers);
-    const before = shards(workforce);
-    workforce.report({ id: workers[4].id, threads: 0 });
-    shards(workforce).forEach((after, n) => {
+    const live = new LiveWorkers(workers);
+    const before = shards(live);
+    live.report({ id: workers[4].id, threads: 0 });
+    shards(live).forEach((after, n) => {
       expect(after).toHaveLength(3);
       expect(after).toEqual(expect.arrayContaining(before[n].filter((id) => id !== workers[4].id)));
     });
-    workforce.report(workers[4]);
-    expect(shards(workforce)).toEqual(before);
+    live.report(workers[4]);
+    expect(shards(live)).toEqual(before);
   });
 
   it("holds a tenant to its members' slots, and moves a job on from a lost one at once", () => {
     const { schedule, dispatch } = cycleOver(compactions('a', 50), { shardSize: 2 });
-    for (const worker of workers) schedule.workforce.report(worker);
+    for (const worker of workers) schedule.workers.report(worker);
     const inUse = () => new Set([...schedule.running.values()].map((job) => job.worker));
     expect(dispatch().started).toHaveLength(6);
     const [lost, kept] = inUse();
     expect(inUse().size).toBe(2);
 
-    for (const job of schedule.jobsOf('a').filter(({ worker }) => worker === lost)) {
+    for (const job of [...schedule.running.values()].filter(({ worker }) => worker === lost)) {
       schedule.jobEnded(job.id, { status: 'aborted', lostWorker: lost }, NOW);
     }
     expect(schedule.listingStarted('a', NOW).unmergeable).toBeUndefined();
@@ -142,9 +142,9 @@ describe('a job that keeps failing', () => {
     ]);
   });
 
-  it('is set aside at max_failures until it is released', () => {
+  it('is suspended at max_failures until it is released', () => {
     const schedule = failThrice(compaction('a', 'j'));
-    expect(schedule.holds.filter(isSetAside)).toMatchObject([
+    expect(schedule.failedJobs.all.filter(isSuspended)).toMatchObject([
       { jobID: '3', failures: 3, message: 'the store is down' },
     ]);
     expect(schedule.listingStarted('a', NOW + 1000 * HOUR).unmergeable).toEqual(['j-1', 'j-2']);
@@ -152,7 +152,7 @@ describe('a job that keeps failing', () => {
     expect(schedule.listingStarted('a', NOW)).toEqual({ tenant: 'a' });
   });
 
-  it('is never set aside if it enforces retention', () => {
+  it('is never suspended if it enforces retention', () => {
     expect(failThrice(expiry('a', 'x')).listingStarted('a', NOW + HOUR).busy).toBeUndefined();
   });
 });

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, it } from 'vitest';
 import { messageOf } from '../../../src/support/errors.js';
 import { WORKFLOW_BUNDLE } from '../../../src/workers/bucket-worker.js';
-import { blocksBuiltSignal, holdsQuery, QUERY_RAN_AHEAD, triggerSignal } from '../../../src/workflows/messages.js';
+import { blocksBuiltSignal, failedJobsQuery, QUERY_RAN_AHEAD, triggerSignal } from '../../../src/workflows/messages.js';
 import { type CycleRig, startCycleRig } from '../../helpers/cycle-rig.js';
 import { faultsInReplay } from '../../helpers/replay.js';
 import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
@@ -52,7 +52,7 @@ describe.skipIf(!binary)('a worker that freezes with a workflow task in hand', {
 
       // The queries wait for the frozen worker, and then go to the other with a history that ends in the open task.
       child.kill('SIGSTOP');
-      const queries = [1, 2, 3].map(() => rig.cycle.query(holdsQuery).then(() => 'answered', messageOf));
+      const queries = [1, 2, 3].map(() => rig.cycle.query(failedJobsQuery).then(() => 'answered', messageOf));
       await sleep(500);
       await SIGNALS[first](rig);
       const answer = await Promise.race(queries);

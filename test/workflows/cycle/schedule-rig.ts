@@ -26,7 +26,7 @@ export function cycleOver(
   { threads = 2, maxJobsPerTenant = 1000, runIntervalMs = 0, shardSize = 0, jobsPerPlan = Infinity } = {},
 ) {
   const schedule = new Schedule();
-  schedule.pacing = {
+  schedule.settingsRead({
     pollIntervalMs: 5 * MINUTE,
     minCycleIntervalMs: 30_000,
     measureIntervalMs: MINUTE,
@@ -35,8 +35,8 @@ export function cycleOver(
     maxFailures: 3,
     maxJobsPerTenant,
     retentionSlots: 2,
-  };
-  schedule.workforce.report({ id: 'first', threads });
+  });
+  schedule.workers.report({ id: 'first', threads });
   const left = new Set(jobs);
   const plansMade: string[] = [];
   const jobsOf = (tenant: string) => [...left].filter((job) => job.tenant === tenant);
@@ -67,7 +67,7 @@ export function cycleOver(
     for (let steps = 0; steps < 1000; steps++) {
       const step = nextStep(schedule, now);
       if (step.do === 'wait') return { started, until: step.until };
-      if (step.do === 'new round') schedule.roundStarted(now);
+      if (step.do === 'new round') schedule.tenants.roundStarted(now);
       if (step.do === 'start') {
         left.delete(step.job);
         started.push(schedule.jobStarted(step.job, step.job.blocks[0].replace(/-1$/, ''), step.worker).id);

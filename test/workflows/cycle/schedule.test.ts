@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import type { JobOutcome } from '../../../src/activities/types.js';
 import { nextStep, PLAN_PATIENCE_MS } from '../../../src/workflows/cycle/dispatch-rules.js';
-import { type Hold, holdsAfter, MAX_HELD_BLOCKS } from '../../../src/workflows/cycle/state/failed-jobs.js';
+import { type FailedJob, failedJobsAfter, MAX_FAILED_BLOCKS } from '../../../src/workflows/cycle/state/failed-jobs.js';
 import { Schedule } from '../../../src/workflows/cycle/state/schedule.js';
 import { compaction, compactions, cycleOver, DONE, expiry, FAILED, MINUTE, NOW } from './schedule-rig.js';
 
@@ -69,7 +69,7 @@ describe('dispatch', () => {
     const { schedule, dispatch } = cycleOver([expiry('a', 'x')]);
     dispatch();
     for (let times = 0; times < 2; times++) schedule.jobEnded('x', { status: 'expired', blocks: 1 }, NOW);
-    expect(schedule.tallies.all[0].expiredBlocks).toBe(1);
+    expect(schedule.totals.all[0].expiredBlocks).toBe(1);
   });
 });
 
@@ -77,7 +77,7 @@ describe('a run', () => {
   it('counts the blocks that were brought back', () => {
     const { schedule, dispatch } = cycleOver([expiry('a', 'x'), expiry('a', 'y')]);
     for (const id of dispatch().started) schedule.jobEnded(id, { status: 'revived', blocks: 2 }, NOW);
-    expect(schedule.tallies.all[0].revivedBlocks).toBe(4);
+    expect(schedule.totals.all[0].revivedBlocks).toBe(4);
   });
 
   it('is settled only by a poll that began after its last job ended', () => {
@@ -87,10 +87,10 @@ describe('a run', () => {
     endAll();
     dispatch();
     schedule.pollEnded(true);
-    expect(schedule.tallies.all[0].settled).toBe(false);
+    expect(schedule.totals.all[0].settled).toBe(false);
     expect(schedule.isPollDue(NOW)).toBe(true);
     poll();
-    expect(schedule.tallies.all[0].settled).toBe(true);
+    expect(schedule.totals.all[0].settled).toBe(true);
     expect(schedule.isPollDue(NOW + 5 * MINUTE - 1)).toBe(false);
   });
 
@@ -99,28 +99,28 @@ describe('a run', () => {
     schedule.pollStarted(NOW);
     schedule.runStarted('second');
     schedule.pollEnded(true);
-    expect(schedule.tallies.all[1].settled).toBe(false);
+    expect(schedule.totals.all[1].settled).toBe(false);
     expect(schedule.isPollDue(NOW)).toBe(true);
   });
 });
 
-describe('holds', () => {
+describe('failedJobs', () => {
   const job = { ...compaction('a', 'j'), id: 'j' };
 
   it('double with each failure, up to six hours, and end with a success', () => {
-    let holds: Hold[] = [];
+    let failedJobs: FailedJob[] = [];
     const waits = Array.from({ length: 11 }, () => {
-      holds = holdsAfter(holds, job, FAILED, NOW, 99);
-      return (holds[0].until - NOW) / MINUTE;
+      failedJobs = failedJobsAfter(failedJobs, job, FAILED, NOW, 99);
+      return (failedJobs[0].until - NOW) / MINUTE;
     });
     expect(waits).toEqual([1, 2, 4, 8, 16, 32, 64, 128, 256, 360, 360]);
-    expect(holdsAfter(holds, job, DONE, NOW, 99)).toEqual([]);
+    expect(failedJobsAfter(failedJobs, job, DONE, NOW, 99)).toEqual([]);
   });
 
   it('spare a job that lost its blocks to another, unless that happens again', () => {
-    const once = holdsAfter([], job, { status: 'aborted' }, NOW, 99);
+    const once = failedJobsAfter([], job, { status: 'aborted' }, NOW, 99);
     expect(once[0].until).toBe(NOW);
-    expect(holdsAfter(once, job, { status: 'aborted' }, NOW, 99)[0].until).toBeGreaterThan(NOW);
+    expect(failedJobsAfter(once, job, { status: 'aborted' }, NOW, 99)[0].until).toBeGreaterThan(NOW);
   });
 
   it('leave a bad block to its quarantine mark, and free its neighbours', () => {
@@ -132,11 +132,11 @@ describe('holds', () => {
   });
 
   it('are bounded, and the oldest go first', () => {
-    let holds: Hold[] = [];
-    for (const each of compactions('a', MAX_HELD_BLOCKS / 2 + 1))
-      holds = holdsAfter(holds, { ...each, id: 'j' }, FAILED, NOW, 99);
-    expect(holds.flatMap((hold) => hold.blocks)).toHaveLength(MAX_HELD_BLOCKS);
-    expect(holds[0].blocks[0]).toBe('a1-1');
+    let failedJobs: FailedJob[] = [];
+    for (const each of compactions('a', MAX_FAILED_BLOCKS / 2 + 1))
+      failedJobs = failedJobsAfter(failedJobs, { ...each, id: 'j' }, FAILED, NOW, 99);
+    expect(failedJobs.flatMap((hold) => hold.blocks)).toHaveLength(MAX_FAILED_BLOCKS);
+    expect(failedJobs[0].blocks[0]).toBe('a1-1');
   });
 });
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { clearSwitch, setSwitch } from '../../../src/commit/control/pauses.js';
+import { clearPause, setPause } from '../../../src/commit/control/pauses.js';
 import { MergeRefusedError } from '../../../src/tempo/merge/types.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { triggerSignal } from '../../../src/workflows/messages.js';
@@ -40,12 +40,12 @@ describe.skipIf(!binary)('steering, on a real Temporal server', { timeout: 180_0
       { kind: 'pause-compaction', tenant: 'a' } as const,
       { kind: 'pause-retention', tenant: 'b' } as const,
     ];
-    for (const pause of pauses) await setSwitch(rig.store, pause);
+    for (const pause of pauses) await setPause(rig.store, pause);
     await rig.run();
     await rig.settled();
     expect([rig.live('a').length, rig.live('b').length]).toEqual([4, 3]);
 
-    for (const pause of pauses) await clearSwitch(rig.store, pause);
+    for (const pause of pauses) await clearPause(rig.store, pause);
     await rig.cycle.signal(triggerSignal);
     await eventually(() => rig.live('a').length + rig.live('b').length === 2, 'the work is done, long before a poll');
   });
@@ -58,7 +58,7 @@ describe.skipIf(!binary)('steering, on a real Temporal server', { timeout: 180_0
     await rig.addBlocks('a', 2, Date.now() - 3 * DAY);
     rig.interceptStore(async ({ operation, key }, perform) => {
       const retiresB = operation === 'putIfAbsent' && key === `b/${kept[0]}/meta.compacted.json`;
-      if (retiresB) await setSwitch(rig.store, { kind: 'pause-retention', tenant: 'b' });
+      if (retiresB) await setPause(rig.store, { kind: 'pause-retention', tenant: 'b' });
       return perform();
     });
     await rig.run();
@@ -72,14 +72,14 @@ describe.skipIf(!binary)('steering, on a real Temporal server', { timeout: 180_0
     const expiry = (await rig.children()).find((id) => id.startsWith('expire/b/'))!;
     await rig.client.workflow.getHandle(expiry).result();
     expect(rig.stored('b')).toEqual(kept);
-    await clearSwitch(rig.store, { kind: 'pause-retention', tenant: 'b' });
+    await clearPause(rig.store, { kind: 'pause-retention', tenant: 'b' });
     await eventually(() => rig.stored('b').length === 0, 'it is deleted');
   });
 
   it.each(['fails', 'is cancelled'])('leaves nothing in the way of compaction if a redaction %s', async (ending) => {
     const rig = await startRig();
     const blocks = await rig.addBlocks('a', 4);
-    await setSwitch(rig.store, { kind: 'pause-compaction' });
+    await setPause(rig.store, { kind: 'pause-compaction' });
     await rig.run();
     await rig.settled();
     rig.merger.midway = (_, { signal }) =>
@@ -97,7 +97,7 @@ describe.skipIf(!binary)('steering, on a real Temporal server', { timeout: 180_0
     expect(rig.stored('a')).toEqual(blocks);
 
     rig.merger.midway = () => {};
-    await clearSwitch(rig.store, { kind: 'pause-compaction' });
+    await clearPause(rig.store, { kind: 'pause-compaction' });
     await rig.cycle.signal(triggerSignal);
     await eventually(() => rig.live('a').length === 1, 'the blocks are merged');
     expect(rig.liveData('a')).toEqual(blocks);

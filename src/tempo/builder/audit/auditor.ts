@@ -1,7 +1,7 @@
 import { OutOfRoomError } from '../../../parquet/errors.js';
 import { type Address, instantiate } from '../../../parquet/kernels.js';
 import type { BlockMeta } from '../../block/meta.js';
-import { Spares } from '../buffer-pool.js';
+import { BufferPool } from '../buffer-pool.js';
 import { anyValueJson, DamagedProtobufError } from './otlp-fields.js';
 import { OWNERS, reservedColumnsOf } from './reserved-columns.js';
 
@@ -100,4 +100,4 @@ export class Auditor {
   }
 }
 
-export const spareAuditors = new Spares<Auditor>();
+export const auditorPool = new BufferPool<Auditor>();

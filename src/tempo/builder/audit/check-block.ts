@@ -7,7 +7,7 @@ import { formatTraceId, traceIdAt } from '../../block/trace-ids.js';
 import type { TenantReport } from '../build-report.js';
 import type { SpooledPiece } from '../range/tenant-pieces.js';
 import type { PlannedBlock, Recipe } from '../stored/partition-records.js';
-import { Auditor, type Receipt, spareAuditors } from './auditor.js';
+import { Auditor, type Receipt, auditorPool } from './auditor.js';
 import { WrongBuildError } from './errors.js';
 import { ExpectedRows } from './expected-rows.js';
 import { readBack } from './read-back.js';
@@ -23,14 +23,14 @@ export interface BuiltBlock {
 
 /** Reads a block back from the store, and throws `WrongBuildError` unless it holds what the receipt stands for. */
 export async function checkBuiltBlock(bucket: Bucket, built: BuiltBlock, receipt: Receipt): Promise<void> {
-  const auditor = spareAuditors.take(() => new Auditor());
+  const auditor = auditorPool.take(() => new Auditor());
   try {
     await compare(bucket, built, receipt, auditor);
   } catch (error) {
     if (!(error instanceof BadBlockError)) throw error;
     throw new WrongBuildError(`Block ${built.planned.tenantID}/${built.planned.blockID}`, error.reason);
   } finally {
-    spareAuditors.giveBack(auditor);
+    auditorPool.giveBack(auditor);
   }
 }
 

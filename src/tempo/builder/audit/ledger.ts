@@ -2,7 +2,7 @@
 // the records go by. check-range.ts holds the plan of the range to it, and check-block.ts each stored block.
 
 import type { TopicRecord } from '../topic.js';
-import { Auditor, type Receipt, spareAuditors } from './auditor.js';
+import { Auditor, type Receipt, auditorPool } from './auditor.js';
 import { WrongBuildError } from './errors.js';
 import { isSoundRecord } from './otlp-fields.js';
 
@@ -39,9 +39,9 @@ export class Ledger {
 
   private add(tenant: string, value: Buffer): void {
     const before = this.tenants.get(tenant) ?? NO_PIECES;
-    const auditor = spareAuditors.take(() => new Auditor());
+    const auditor = auditorPool.take(() => new Auditor());
     const added = auditor.receiptOfRecord(value, before.pieces);
-    spareAuditors.giveBack(auditor);
+    auditorPool.giveBack(auditor);
     if (added.pieces === 0) return;
     this.tenants.set(tenant, {
       sum: BigInt.asUintN(64, before.sum + added.sum),

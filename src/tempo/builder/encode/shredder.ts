@@ -1,7 +1,7 @@
 import { OutOfRoomError } from '../../../parquet/errors.js';
 import { type Address, instantiate } from '../../../parquet/kernels.js';
 import type { Layout } from '../../block/layout.js';
-import { Spares } from '../buffer-pool.js';
+import { BufferPool } from '../buffer-pool.js';
 import { refuseNesting, valueJson } from './any-value.js';
 import { InvalidOtlpError, MessageReader } from './message.js';
 import { isOwnColumn, keyOfColumn } from './own-columns.js';
@@ -90,7 +90,7 @@ export class Shredder {
   }
 }
 
-export const spareShredders = new Spares<Shredder>();
+export const shredderPool = new BufferPool<Shredder>();
 
 function runOutOfRoom(): never {
   throw new OutOfRoomError(`more than ${MEMORY_BYTES} bytes are needed at once`);

@@ -2,14 +2,14 @@ import { PhysicalType } from '../../../parquet/format.js';
 import type { PlainColumn } from '../../../parquet/gather/gather.js';
 import type { Layout } from '../../block/layout.js';
 import { TRACE_ID_BYTES } from '../../block/trace-ids.js';
-import { Shredder, spareShredders } from './shredder.js';
+import { Shredder, shredderPool } from './shredder.js';
 
 /** Turns OTLP into the columns of a block, a trace to a row, with the values that Tempo would store. */
 export class TraceEncoder {
   private readonly shredder: Shredder;
 
   constructor(private readonly layout: Layout) {
-    this.shredder = spareShredders.take(() => new Shredder());
+    this.shredder = shredderPool.take(() => new Shredder());
     this.shredder.layout = layout;
     const { kernels } = this.shredder;
     kernels.beginLayout();
@@ -59,7 +59,7 @@ export class TraceEncoder {
 
   /** Hands its memory to a later encoder. Nothing else may be called after this. */
   close(): void {
-    spareShredders.giveBack(this.shredder);
+    shredderPool.giveBack(this.shredder);
   }
 
   private take(position: number, ofValues: boolean): Uint8Array {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Broker, type Connection, listOffsetsV5, offsetCommitV8, offsetFetchV8 } from '@platformatic/kafka';
 import { messageOf } from '../../../support/errors.js';
 import type { KafkaSettings } from '../../settings/keys/builder-keys.js';
-import { Spares } from '../buffer-pool.js';
+import { BufferPool } from '../buffer-pool.js';
 import type { PartitionOffsets, Topic, TopicRecord } from '../topic.js';
 import type { RecordBatch } from './batches.js';
 import { Cluster, despitePartitionErrors, type TopicLayout } from './cluster.js';
@@ -17,7 +17,7 @@ const [EARLIEST, LATEST] = [-2n, -1n];
 /** Long enough for an election. A longer outage is left to the activity's retries. */
 const RETRY_DELAYS_MS = [0, 100, 300, 1000, 2000, 4000];
 
-const spareDecompressors = new Spares<Decompressor>();
+const decompressorPool = new BufferPool<Decompressor>();
 
 class KafkaError extends Error {
   override readonly name = 'KafkaError';
@@ -67,7 +67,7 @@ export class KafkaTopic implements Topic {
   }
 
   async *read(partition: number, from: number, end: number): AsyncIterable<TopicRecord[]> {
-    const decompressor = spareDecompressors.take(() => new Decompressor());
+    const decompressor = decompressorPool.take(() => new Decompressor());
     try {
       for (let next = from; next < end;) {
         for (const batch of await this.fetch(partition, next, FETCH_BYTES)) {
@@ -77,7 +77,7 @@ export class KafkaTopic implements Topic {
         }
       }
     } finally {
-      spareDecompressors.giveBack(decompressor);
+      decompressorPool.giveBack(decompressor);
     }
   }
 

@@ -1,11 +1,11 @@
 import { closeSync } from 'node:fs';
 import { readFully, writeFully } from '../../../support/files.js';
 import { openScratchFile, ScratchError } from '../../../support/scratch-file.js';
-import { Spares } from '../buffer-pool.js';
+import { BufferPool } from '../buffer-pool.js';
 
 const WRITE_BYTES = 2 ** 18;
 
-const spareBuffers = new Spares<Uint8Array>();
+const bufferPool = new BufferPool<Uint8Array>();
 
 /** Holds a range's trace pieces until they are sorted: as many as fit in memory, and the others on scratch. */
 export class PieceSpool {
@@ -20,7 +20,7 @@ export class PieceSpool {
     private readonly scratchDir: string,
     memoryBytes: number,
   ) {
-    this.held = spareBuffers.take(
+    this.held = bufferPool.take(
       () => new Uint8Array(memoryBytes),
       (spare) => spare.length === memoryBytes,
     );
@@ -44,7 +44,7 @@ export class PieceSpool {
   /** Nothing else may be called after this. */
   close(): void {
     if (this.file !== undefined) closeSync(this.file);
-    spareBuffers.giveBack(this.held);
+    bufferPool.giveBack(this.held);
   }
 
   /** Returns where in the file the piece will be. */

@@ -2,7 +2,7 @@
 
 import { TRACE_ID_BYTES } from '../../block/trace-ids.js';
 import { bytesTag, InvalidOtlpError, MessageReader } from '../encode/message.js';
-import { Shredder, spareShredders } from '../encode/shredder.js';
+import { Shredder, shredderPool } from '../encode/shredder.js';
 
 const [PIECE_FIELD, ID_FIELD] = [bytesTag(2), bytesTag(3)];
 
@@ -21,11 +21,11 @@ function asTraceId(id: Uint8Array): Uint8Array {
 
 /** The pieces that have spans. Throws `InvalidOtlpError` unless the whole record can be encoded. */
 export function piecesOf(value: Uint8Array): Piece[] {
-  const shredder = spareShredders.take(() => new Shredder());
+  const shredder = shredderPool.take(() => new Shredder());
   try {
     return checkedPiecesOf(value, shredder);
   } finally {
-    spareShredders.giveBack(shredder);
+    shredderPool.giveBack(shredder);
   }
 }
 

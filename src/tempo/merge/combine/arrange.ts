@@ -1,5 +1,5 @@
 import { Depth } from '../../block/layout.js';
-import type { Twins } from './identity.js';
+import type { EqualUnits } from './identity.js';
 import type { SpanTable } from './span-table.js';
 
 /** The spans of the combined traces in the order that they will be stored. */
@@ -32,19 +32,19 @@ function sortByKey(spans: Int32Array, keyOfSpan: Int32Array, keyCount: number): 
 }
 
 /** Groups each trace's spans by resource and then by scope. No trace may be without spans. */
-export function arrange(keptByTrace: Int32Array[], table: SpanTable, twins: Twins): Arrangement {
+export function arrange(keptByTrace: Int32Array[], table: SpanTable, equalUnits: EqualUnits): Arrangement {
   const traceStarts = new Int32Array(keptByTrace.length + 1);
   keptByTrace.forEach((kept, trace) => (traceStarts[trace + 1] = traceStarts[trace] + kept.length));
   const unsorted = new Int32Array(traceStarts[keptByTrace.length]);
   keptByTrace.forEach((kept, trace) => unsorted.set(kept, traceStarts[trace]));
 
   // Units are numbered trace after trace, so sorting by them keeps the traces apart.
-  const resourceOfSpan = pick(twins.resources, table.resources);
-  const scopeOfSpan = pick(twins.scopes, table.scopes);
+  const resourceOfSpan = pick(equalUnits.resources, table.resources);
+  const scopeOfSpan = pick(equalUnits.scopes, table.scopes);
   const spans = sortByKey(
-    sortByKey(unsorted, scopeOfSpan, twins.scopes.length),
+    sortByKey(unsorted, scopeOfSpan, equalUnits.scopes.length),
     resourceOfSpan,
-    twins.resources.length,
+    equalUnits.resources.length,
   );
   const resources = pick(resourceOfSpan, spans);
   const scopes = pick(scopeOfSpan, spans);

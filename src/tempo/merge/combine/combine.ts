@@ -3,7 +3,7 @@ import { type Arrangement, arrange } from './arrange.js';
 import { Copies, type GroupInput } from './copies.js';
 import { deriveColumns, type DerivedColumns } from './derived.js';
 import { DuplicateFinder } from './duplicates.js';
-import { findTwins } from './identity.js';
+import { findEqualUnits } from './identity.js';
 import { spansWithinLimit } from './size-limit.js';
 import { measureUnits } from './sizes.js';
 import { readSpanTable, type SpanTable } from './span-table.js';
@@ -55,7 +55,7 @@ function findDifferingRows(copies: Copies): { rows: number[]; duplicateSpans: nu
 function combineDiffering(copies: Copies, limit: SizeLimit): Combination {
   const table = readSpanTable(copies);
   const fields = combineTraceFields(copies);
-  const twins = findTwins(copies, table);
+  const equalUnits = findEqualUnits(copies, table);
   const oversized = new Set(limit.rows);
   const sizes = oversized.size > 0 ? measureUnits(copies) : [];
   const duplicates = DuplicateFinder.of(copies);
@@ -64,14 +64,14 @@ function combineDiffering(copies: Copies, limit: SizeLimit): Combination {
   const keptByTrace = copies.rows.map((row, trace) => {
     if (!oversized.has(row)) return duplicates.distinctSpans(copies.copiesOf(trace));
     const { kept, dropped } = spansWithinLimit(
-      { copies, spans: table, twins, duplicates, sizes, limit: limit.maxBytes },
+      { copies, spans: table, equalUnits, duplicates, sizes, limit: limit.maxBytes },
       trace,
     );
     drops.push({ row, rootService: new TextDecoder().decode(fields.rootServices[trace]), spans: dropped });
     return kept;
   });
 
-  const arrangement = arrange(keptByTrace, table, twins);
+  const arrangement = arrange(keptByTrace, table, equalUnits);
   const derived = deriveColumns(copies, table, arrangement, fields);
   const droppedSpans = drops.reduce((sum, drop) => sum + drop.spans.length, 0);
   const duplicateSpans = table.ids.length - arrangement.spans.length - droppedSpans;

@@ -1,13 +1,13 @@
 import { Depth } from '../../block/layout.js';
 import type { Copies } from './copies.js';
 import type { DuplicateFinder } from './duplicates.js';
-import type { Twins } from './identity.js';
+import type { EqualUnits } from './identity.js';
 import type { SpanTable } from './span-table.js';
 
 export interface LimitContext {
   copies: Copies;
   spans: SpanTable;
-  twins: Twins;
+  equalUnits: EqualUnits;
   duplicates: DuplicateFinder;
   /** From `measureUnits`. */
   sizes: Float64Array[];
@@ -25,7 +25,7 @@ function sizeOfCopy({ copies, sizes }: LimitContext, copy: number): number {
 
 /** Keeps the largest copy of a trace whole, however large, and adds each other span that still fits. See `RowDrop`. */
 export function spansWithinLimit(context: LimitContext, trace: number): { kept: Int32Array; dropped: Int32Array } {
-  const { copies, spans, twins, sizes } = context;
+  const { copies, spans, equalUnits, sizes } = context;
   const all = copies.copiesOf(trace);
   const copySizes = all.map((copy) => sizeOfCopy(context, copy));
   let size = Math.max(...copySizes);
@@ -35,8 +35,8 @@ export function spansWithinLimit(context: LimitContext, trace: number): { kept: 
   const [keptResources, keptScopes] = [new Set<number>(), new Set<number>()];
   const dropped: number[] = [];
   const kept = candidates.filter((span) => {
-    const resource = twins.resources[spans.resources[span]];
-    const scope = twins.scopes[spans.scopes[span]];
+    const resource = equalUnits.resources[spans.resources[span]];
+    const scope = equalUnits.scopes[spans.scopes[span]];
     if (spans.copies[span] !== largest) {
       const growth =
         sizes[Depth.SPAN][spans.units[span]] +

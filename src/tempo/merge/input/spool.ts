@@ -32,7 +32,7 @@ export class Spool {
   private slotCount = 0;
   private scratchDescriptor?: number;
   private readonly scratchFiles = new Set<number>();
-  private readonly spareBuffers: Uint8Array[] = [];
+  private readonly bufferPool: Uint8Array[] = [];
   private readonly intoMemory = pLimit(FETCHES_INTO_MEMORY);
   private readonly intoScratch = pLimit(FETCHES_INTO_SCRATCH);
   private readonly arrivals = new Set<Promise<void>>();
@@ -110,7 +110,7 @@ export class Spool {
     slot: number,
     length: number,
   ): Promise<void> {
-    const buffer = this.spareBuffers.pop() ?? new Uint8Array(SEGMENT_BYTES);
+    const buffer = this.bufferPool.pop() ?? new Uint8Array(SEGMENT_BYTES);
     await fetchInto(buffer.subarray(0, length));
     const descriptor = (this.scratchDescriptor ??= this.openScratch());
     const position = (slot - this.memorySlots) * SEGMENT_BYTES;
@@ -121,7 +121,7 @@ export class Spool {
     } catch (error) {
       throw new ScratchError(this.scratchDir, error);
     }
-    this.spareBuffers.push(buffer);
+    this.bufferPool.push(buffer);
   }
 }
 

@@ -1,12 +1,12 @@
-/** Batches spread a sweep over the workers, at a few history events for each. */
+/** Batches spread a pass over the workers, at a few history events for each. */
 const MOST_TENANTS_PER_BATCH = 50;
 const BATCHES_AT_ONCE = { fewest: 8, most: 100 };
 
-/** A poll and a measurement write the indexes. A look, for new blocks, only reads. */
-export type SweepChore = 'poll' | 'measure' | 'look';
+/** A poll and a measurement write the indexes. A new-block check only reads. */
+export type PassPurpose = 'poll' | 'measure' | 'new-block check';
 
 /** The listing of many tenants, in batches. */
-export class Sweep {
+export class ListingPass {
   private readonly waiting: Set<string>;
   private readonly batchSize: number;
   private readonly lanes: number;
@@ -14,7 +14,7 @@ export class Sweep {
   private batchesUnderWay = 0;
 
   constructor(
-    readonly chore: SweepChore,
+    readonly task: PassPurpose,
     readonly tenants: string[],
     workers: number,
   ) {
@@ -48,8 +48,8 @@ export class Sweep {
     this.batchesUnderWay -= 1;
   }
 
-  /** Each run does a batch for each lane, so a poll gets on however short the runs are. No run resumes a look. */
+  /** Each run does a batch for each lane, so a poll gets on however short the runs are. No run resumes a new-block check. */
   private isCutShort(isRunEnding: boolean): boolean {
-    return isRunEnding && this.chore !== 'look' && this.batchesBegun >= this.lanes;
+    return isRunEnding && this.task !== 'new-block check' && this.batchesBegun >= this.lanes;
   }
 }

@@ -8,7 +8,7 @@ const MAX_SLOTS = 500;
 const THREADS_PER_SPARE = 8;
 
 /** The live workers, as they have reported themselves. */
-export class Workforce {
+export class LiveWorkers {
   private readonly byID = new Map<string, WorkerReport>();
   private readonly rankings = new Map<string, WorkerReport[]>();
 

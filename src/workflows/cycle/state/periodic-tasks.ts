@@ -1,28 +1,28 @@
-import type { Sweep, SweepChore } from './listing-pass.js';
+import type { ListingPass, PassPurpose } from './listing-pass.js';
 
 /** What the cycle does at intervals. Each is under way at most once. */
-export type Chore = SweepChore | 'roll call' | 'job check';
+export type PeriodicTask = PassPurpose | 'worker check' | 'job check';
 
-export interface ChoreTimes {
+export interface TaskTimes {
   nextLookAt: number;
   nextCountAt: number;
   nextMeasureAt?: number;
 }
 
-/** When the chores are due, which the next run is told, and what this run has begun and must see through. */
-export class Chores {
-  readonly due: ChoreTimes;
+/** When the tasks are due, which the next run is told, and what this run has begun and must see through. */
+export class PeriodicTasks {
+  readonly due: TaskTimes;
   /** Oldest first. */
-  sweeps: Sweep[] = [];
-  /** Set between the two steps of a roll call. */
+  passes: ListingPass[] = [];
+  /** Set between the two steps of a worker check. */
   workersToAsk?: string[];
   /** The jobs whose workflow Temporal has yet to create. */
   readonly startingJobs = new Set<string>();
   /** Without these, a tenant that is slow to list might never get a plan. Plans begun later are dropped: they only read. */
   readonly awaitedPlans = new Set<string>();
-  private readonly underWay = new Set<Chore>();
+  private readonly underWay = new Set<PeriodicTask>();
 
-  constructor({ nextLookAt = 0, nextCountAt = 0, nextMeasureAt }: Partial<ChoreTimes> = {}) {
+  constructor({ nextLookAt = 0, nextCountAt = 0, nextMeasureAt }: Partial<TaskTimes> = {}) {
     this.due = { nextLookAt, nextCountAt, nextMeasureAt };
   }
 
@@ -30,17 +30,17 @@ export class Chores {
     return this.underWay.size > 0 || this.awaitedPlans.size > 0;
   }
 
-  isUnderWay(chore: Chore): boolean {
-    return this.underWay.has(chore);
+  isUnderWay(task: PeriodicTask): boolean {
+    return this.underWay.has(task);
   }
 
-  begun(chore: Chore): void {
-    this.underWay.add(chore);
+  begun(task: PeriodicTask): void {
+    this.underWay.add(task);
   }
 
-  ended(chore: Chore): void {
-    this.underWay.delete(chore);
-    this.sweeps = this.sweeps.filter((sweep) => sweep.chore !== chore);
+  ended(task: PeriodicTask): void {
+    this.underWay.delete(task);
+    this.passes = this.passes.filter((pass) => pass.task !== task);
   }
 
   timeMeasurement(at: number | undefined): void {

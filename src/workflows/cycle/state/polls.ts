@@ -1,14 +1,14 @@
-import type { Census, Pacing } from '../../../activities/types.js';
-import { emptyCensus } from './run-totals.js';
+import type { BucketTotals, Pacing } from '../../../activities/types.js';
+import { emptyBucketTotals } from './run-totals.js';
 
 /** A poll of the whole bucket, which may span several runs of the cycle. */
 export interface PollProgress {
   startedAt: number;
-  /** The tallies that it can speak for: those of the `tamp run`s that started before it. */
+  /** The `tamp run`s that it can speak for, because they started before it. */
   runIDs: string[];
   /** Under `run_interval`, only some polls take on new work. */
   admitsWork: boolean;
-  census: Census;
+  census: BucketTotals;
   /** Set once it was interrupted. The tenants up to `after`, in name order, are done but for `skipped`. */
   left?: { after: string; skipped: string[] };
 }
@@ -50,7 +50,7 @@ export class Polls {
   }
 
   started(now: number, runIDs: string[]): PollProgress {
-    const poll = { startedAt: now, runIDs, admitsWork: now >= this.state.nextRunAt, census: emptyCensus() };
+    const poll = { startedAt: now, runIDs, admitsWork: now >= this.state.nextRunAt, census: emptyBucketTotals() };
     Object.assign(this.state, { poll, endedSincePoll: false, nextPollAt: Number.MAX_SAFE_INTEGER });
     return poll;
   }

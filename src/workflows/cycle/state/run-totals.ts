@@ -1,18 +1,18 @@
-import type { Census, Fault, JobOutcome } from '../../../activities/types.js';
+import type { BucketTotals, Fault, JobOutcome } from '../../../activities/types.js';
 import type { Job } from '../../../planning/types.js';
 import type { MergeCounts } from '../../../tempo/merge/types.js';
 
-const MAX_TALLIES = 10;
+const MAX_RUNS = 10;
 const MAX_LISTED_FAULTS = 20;
 
 /** What has happened since one `tamp run` started, on every worker. */
-export interface RunTally {
+export interface RunTotals {
   runID: string;
   /** A poll has found nothing to do, with no job running, and has written the indexes. */
   settled: boolean;
   /** The bucket at the run's first poll, and at its latest. */
-  before?: Census;
-  after?: Census;
+  before?: BucketTotals;
+  after?: BucketTotals;
   merged: MergeCounts & { jobs: number; blocksIn: number };
   expiredBlocks: number;
   deletedBlocks: number;
@@ -23,44 +23,44 @@ export interface RunTally {
   faults: Fault[];
 }
 
-/** The tallies of the latest few `tamp run`s. */
-export class Tallies {
-  constructor(readonly all: RunTally[] = []) {}
+/** The totals of the latest few `tamp run`s. */
+export class LatestRuns {
+  constructor(readonly all: RunTotals[] = []) {}
 
   get runIDs(): string[] {
-    return this.all.map((tally) => tally.runID);
+    return this.all.map((totals) => totals.runID);
   }
 
   get haveUnsettledRun(): boolean {
-    return this.all.some((tally) => !tally.settled);
+    return this.all.some((totals) => !totals.settled);
   }
 
   runStarted(runID: string): void {
-    if (this.all.push(newTally(runID)) > MAX_TALLIES) this.all.shift();
+    if (this.all.push(newRunTotals(runID)) > MAX_RUNS) this.all.shift();
   }
 
   /** There is no census if the tenants could not be listed. */
-  pollEnded(runIDs: string[], census: Census | undefined, isSettled: boolean): void {
-    for (const tally of this.all.filter(({ runID }) => runIDs.includes(runID))) {
-      if (census) [tally.before, tally.after] = [tally.before ?? census, census];
-      tally.settled ||= isSettled;
+  pollEnded(runIDs: string[], census: BucketTotals | undefined, isSettled: boolean): void {
+    for (const totals of this.all.filter(({ runID }) => runIDs.includes(runID))) {
+      if (census) [totals.before, totals.after] = [totals.before ?? census, census];
+      totals.settled ||= isSettled;
     }
   }
 
   jobEnded(job: Job, outcome: JobOutcome): void {
-    for (const tally of this.all) tallyJob(tally, job, outcome);
+    for (const totals of this.all) countJob(totals, job, outcome);
   }
 
   faultFound(fault: Fault): void {
-    for (const tally of this.all) tallyFault(tally, fault);
+    for (const totals of this.all) countFault(totals, fault);
   }
 }
 
-export function emptyCensus(): Census {
+export function emptyBucketTotals(): BucketTotals {
   return { tenants: 0, disabledTenants: 0, liveBlocks: 0, liveBytes: 0, retiredBlocks: 0 };
 }
 
-export function newTally(runID: string): RunTally {
+export function newRunTotals(runID: string): RunTotals {
   const traces = { tracesIn: 0, tracesOut: 0 };
   const spans = { spansIn: 0, spansOut: 0, duplicateSpans: 0, droppedSpans: 0 };
   const merged = { jobs: 0, blocksIn: 0, bytesIn: 0, bytesOut: 0, ...traces, ...spans };
@@ -71,23 +71,23 @@ export function addCounts<Key extends string>(total: Record<Key, number>, more: 
   for (const key of Object.keys(more) as Key[]) total[key] += more[key];
 }
 
-function tallyJob(tally: RunTally, job: Job, outcome: JobOutcome): void {
+function countJob(totals: RunTotals, job: Job, outcome: JobOutcome): void {
   if (outcome.status === 'compacted') {
-    addCounts(tally.merged, { ...outcome.counts, jobs: 1, blocksIn: job.blocks.length });
+    addCounts(totals.merged, { ...outcome.counts, jobs: 1, blocksIn: job.blocks.length });
   } else if (outcome.status === 'expired') {
-    tally.expiredBlocks += outcome.blocks;
+    totals.expiredBlocks += outcome.blocks;
   } else if (outcome.status === 'deleted') {
-    tally.deletedBlocks += outcome.blocks;
+    totals.deletedBlocks += outcome.blocks;
   } else if (outcome.status === 'revived') {
-    tally.revivedBlocks = (tally.revivedBlocks ?? 0) + outcome.blocks;
+    totals.revivedBlocks = (totals.revivedBlocks ?? 0) + outcome.blocks;
   } else if (outcome.status === 'failed') {
-    tallyFault(tally, { tenant: job.tenant, block: outcome.badBlock, message: outcome.message });
+    countFault(totals, { tenant: job.tenant, block: outcome.badBlock, message: outcome.message });
   }
 }
 
 /** A fault that every poll meets again is counted once, as long as it is among those listed. */
-function tallyFault(tally: RunTally, fault: Fault): void {
-  if (tally.faults.some(({ tenant, message }) => tenant === fault.tenant && message === fault.message)) return;
-  tally.faultCount += 1;
-  if (tally.faults.length < MAX_LISTED_FAULTS) tally.faults.push(fault);
+function countFault(totals: RunTotals, fault: Fault): void {
+  if (totals.faults.some(({ tenant, message }) => tenant === fault.tenant && message === fault.message)) return;
+  totals.faultCount += 1;
+  if (totals.faults.length < MAX_LISTED_FAULTS) totals.faults.push(fault);
 }

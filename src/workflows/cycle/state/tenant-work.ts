@@ -16,7 +16,7 @@ export interface TenantWork extends TenantBacklog {
   queued: Job[];
   /** When no more than this many jobs are queued, the next plan is made while they run. */
   refillAt: number;
-  /** Its latest listing was a plan, so a sweep that waits for it comes next. */
+  /** Its latest listing was a plan, so a pass that waits for it comes next. */
   wasPlannedLast?: boolean;
 }
 

@@ -53,19 +53,26 @@ function hashOf(units: Units, unit: u32, seed: u32): u32 {
   return hash ^ (hash >> 15);
 }
 
-export function refineTwins(column: usize, count: u32, former: usize, twins: usize, slots: usize, slotMask: u32): void {
+export function refineEqualUnits(
+  column: usize,
+  count: u32,
+  former: usize,
+  equalUnits: usize,
+  slots: usize,
+  slotMask: u32,
+): void {
   const units = changetype<Units>(column);
   for (let unit: u32 = 0; unit < count; unit++) {
-    const formerTwin = wordAt(former, unit);
-    let twin = formerTwin;
-    if (twin !== unit && !areEqual(units, unit, twin)) {
+    const formerFirst = wordAt(former, unit);
+    let first = formerFirst;
+    if (first !== unit && !areEqual(units, unit, first)) {
       // The units that have left their classes are in a hash table, by former class and contents.
-      let slot = hashOf(units, unit, formerTwin) & slotMask;
-      for (; (twin = wordAt(slots, slot)) !== EMPTY_SLOT; slot = (slot + 1) & slotMask) {
-        if (wordAt(former, twin) === formerTwin && areEqual(units, unit, twin)) break;
+      let slot = hashOf(units, unit, formerFirst) & slotMask;
+      for (; (first = wordAt(slots, slot)) !== EMPTY_SLOT; slot = (slot + 1) & slotMask) {
+        if (wordAt(former, first) === formerFirst && areEqual(units, unit, first)) break;
       }
-      if (twin === EMPTY_SLOT) store<u32>(slots + slot * 4, (twin = unit));
+      if (first === EMPTY_SLOT) store<u32>(slots + slot * 4, (first = unit));
     }
-    store<u32>(twins + unit * 4, twin);
+    store<u32>(equalUnits + unit * 4, first);
   }
 }

@@ -1,26 +1,26 @@
 // The names of the records that an operator's commands leave in the bucket.
 
-export const SWITCH_PREFIX = 'tamp-steer-';
+export const PAUSE_PREFIX = 'tamp-steer-';
 export const REDACTION_PREFIX = 'tamp-redaction-';
 
-const SWITCH_FILE = /^tamp-steer-(pause-compaction|pause-retention|purging|purged)(?:\.([^/]+))?\.json$/;
+const PAUSE_FILE = /^tamp-steer-(pause-compaction|pause-retention|purging|purged)(?:\.([^/]+))?\.json$/;
 const REDACTION_FILE = /^tamp-redaction-([\w-]+)\.json$/;
 const RESTORED_FILE = /^tamp-restored-([0-9a-f-]{36})\.json$/;
 
-/** A file in the root whose name says all, so that one listing reads every switch. */
-export interface SwitchName {
+/** A file in the root whose name says all, so that one listing reads every pause and purge. */
+export interface PauseName {
   kind: 'pause-compaction' | 'pause-retention' | 'purging' | 'purged';
   /** Absent for a pause of all tenants. */
   tenant?: string;
 }
 
-export function switchKey({ kind, tenant }: SwitchName): string {
-  return `${SWITCH_PREFIX}${kind}${tenant === undefined ? '' : `.${tenant}`}.json`;
+export function pauseKey({ kind, tenant }: PauseName): string {
+  return `${PAUSE_PREFIX}${kind}${tenant === undefined ? '' : `.${tenant}`}.json`;
 }
 
-export function parseSwitchFile(file: string): SwitchName | undefined {
-  const match = SWITCH_FILE.exec(file);
-  return match ? { kind: match[1] as SwitchName['kind'], tenant: match[2] } : undefined;
+export function parsePauseFile(file: string): PauseName | undefined {
+  const match = PAUSE_FILE.exec(file);
+  return match ? { kind: match[1] as PauseName['kind'], tenant: match[2] } : undefined;
 }
 
 export function redactionKey({ tenant, id }: { tenant: string; id: string }): string {

@@ -3,7 +3,7 @@ import type { Bucket } from '../commit/bucket.js';
 import { readIndexFile } from '../commit/index/read-index.js';
 import type { IndexEntry, TenantIndex } from '../commit/index/tenant-index.js';
 import { JSON_INDEX_FILE, tenantKey } from '../commit/layout.js';
-import { listTenant } from '../commit/poll/listing.js';
+import { listTenantFolder } from '../commit/poll/listing.js';
 import { areAllOthers, hasSignsOfTenant, isCopyOfTenant, tenantsNamedBy } from '../commit/poll/tenant-evidence.js';
 import { forEachTenant, listTenants } from '../commit/poll/tenants.js';
 import type { RetentionHold } from '../commit/retention/retention-falls.js';
@@ -30,7 +30,7 @@ interface Totals {
   bytes: number;
 }
 
-export interface TenantCensus {
+export interface TenantTotals {
   tenant: string;
   quarantined: number;
   retentionHold?: RetentionHold;
@@ -43,7 +43,7 @@ export interface TenantCensus {
  * Counts what the indexes show, which is what Tempo's readers see. An unchanged tenant costs three small requests.
  * One that cannot be read keeps its earlier counts, so that the age of its index goes on growing.
  */
-export async function takeCensus(bucket: Bucket, earlier: readonly TenantCensus[]): Promise<TenantCensus[]> {
+export async function readTenantTotals(bucket: Bucket, earlier: readonly TenantTotals[]): Promise<TenantTotals[]> {
   const known = new Map(earlier.map((each) => [each.tenant, each]));
   const { tenants } = await listTenants(bucket);
   const { results, failures } = await forEachTenant(bucket, tenants, (tenant) =>
@@ -52,7 +52,7 @@ export async function takeCensus(bucket: Bucket, earlier: readonly TenantCensus[
   return [...results.flat(), ...failures.map(({ tenant }) => known.get(tenant) ?? { tenant, quarantined: 0 })];
 }
 
-async function count({ store }: Bucket, tenant: string, known: TenantCensus | undefined): Promise<TenantCensus | []> {
+async function count({ store }: Bucket, tenant: string, known: TenantTotals | undefined): Promise<TenantTotals | []> {
   const quarantined = (await listQuarantined(store, tenant)).length;
   const retentionHold = await readHold(store, tenant);
   const indexVersion = (await store.head(tenantKey(tenant, JSON_INDEX_FILE)))?.version;
@@ -66,7 +66,7 @@ async function count({ store }: Bucket, tenant: string, known: TenantCensus | un
 
 /** It reads only a few metas, since a new tenant may have very many. */
 async function looksLikeTenant(store: ObjectStore, folder: string): Promise<boolean> {
-  const listing = await listTenant(store, folder);
+  const listing = await listTenantFolder(store, folder);
   const hasMeta = [...listing.blocks.values()].some(({ meta, marker }) => meta ?? marker);
   return hasMeta ? !(await isCopyOfTenant(store, folder, listing)) : hasSignsOfTenant(store, folder, listing);
 }
