@@ -1,6 +1,8 @@
 import js from '@eslint/js';
 import tseslint from 'typescript-eslint';
 
+/** One for each database. They never import each other. */
+const WINGS = ['tempo'];
 /** The folders of src, top to bottom. Imports point down this list, never up. */
 const LAYERS = [
   'cli',
@@ -8,7 +10,7 @@ const LAYERS = [
   'workflows',
   'activities',
   'overview',
-  'tempo',
+  ...WINGS,
   'planning',
   'commit',
   'parquet',
@@ -16,6 +18,8 @@ const LAYERS = [
   'config',
   'support',
 ];
+/** These lie above the wings, and still reach a database only through src/commit/database.ts and compactor.ts. */
+const ENGINE_ABOVE_WINGS = ['workflows', 'activities/jobs', 'activities/polling'];
 const KNOWS_TEMPORAL = ['cli', 'workers', 'workflows', 'activities'];
 const WORKFLOW_PACKAGES = '@temporalio/(workflow|common)';
 
@@ -34,11 +38,17 @@ const NEWLINES = ['Literal[value=/\\n/]', 'TemplateElement[value.cooked=/\\n/]']
   message: 'A newline within a string is printed as an escape. Make lines with an array.',
 }));
 
-function forbiddenImports(layer, position) {
+function forbiddenImports(folder) {
+  const layer = folder.split('/')[0];
+  const position = LAYERS.indexOf(layer);
   const patterns = LAYERS.slice(0, position).map((above) => ({
     regex: `^(\\.\\./)+${above}/`,
     message: `src/${layer} lies below src/${above}, and imports point down.`,
   }));
+  if (ENGINE_ABOVE_WINGS.includes(folder) || WINGS.includes(layer)) {
+    for (const wing of WINGS.filter((each) => each !== layer))
+      patterns.push({ regex: `^(\\.\\./)+${wing}/`, message: `src/${folder} knows nothing of src/${wing}.` });
+  }
   if (!KNOWS_TEMPORAL.includes(layer)) {
     patterns.push({ regex: '^@temporalio/', message: `src/${layer} knows nothing of Temporal.` });
   }
@@ -77,8 +87,8 @@ export default tseslint.config(
     ignores: EXITS,
     rules: { 'no-restricted-syntax': ['error', ...DIRECT_WRITES, ...NEWLINES] },
   },
-  LAYERS.map((layer, position) => ({
-    files: [`src/${layer}/**/*.ts`],
-    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns: forbiddenImports(layer, position) }] },
+  [...new Set([...LAYERS, ...ENGINE_ABOVE_WINGS])].map((folder) => ({
+    files: [`src/${folder}/**/*.ts`],
+    rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns: forbiddenImports(folder) }] },
   })),
 );

@@ -1,11 +1,12 @@
 // Seeded inputs, written with Tempo's own codecs and page version.
 
+import { blockKey } from '../src/commit/meta.js';
 import { Arena } from '../src/parquet/arena.js';
 import { ColumnBuilder } from '../src/parquet/gather/column-builder.js';
 import type { ObjectStore } from '../src/storage/object-store.js';
 import { BlockWriter } from '../src/tempo/block/block-writer.js';
 import { BloomFilter } from '../src/tempo/block/bloom.js';
-import { blockKey, META_FILE } from '../src/tempo/block/keys.js';
+import { META_FILE } from '../src/tempo/block/keys.js';
 import { Layout } from '../src/tempo/block/layout.js';
 import type { BlockFormat, DedicatedColumn } from '../src/tempo/block/meta.js';
 import { serializeMeta } from '../src/tempo/block/meta-json.js';

@@ -3,9 +3,9 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { reviveBlocks } from '../src/activities/jobs/reviving.js';
-import { rewriteBlock, scanForTraces } from '../src/activities/on-request/redacting.js';
+import { scanForTraces } from '../src/activities/on-request/redacting.js';
 import { copyExpired } from '../src/activities/on-request/restoring.js';
-import { readMarker } from '../src/commit/blocks/block-record.js';
+import { readMarker } from '../src/commit/blocks/block-files.js';
 import { quarantine } from '../src/commit/blocks/quarantine.js';
 import { CycleLead } from '../src/commit/control/cycle-lead.js';
 import { ensureIdentity } from '../src/commit/control/identity.js';
@@ -14,15 +14,18 @@ import { setPause } from '../src/commit/control/pauses.js';
 import { beginPurge, endPurge } from '../src/commit/deletion/purge.js';
 import { decideJob } from '../src/commit/jobs/decide.js';
 import { discardJob } from '../src/commit/jobs/discard.js';
+import type { BucketJob } from '../src/commit/jobs/job.js';
 import { pollTenant } from '../src/commit/poll/poll-tenant.js';
 import { readBlocklist } from '../src/commit/poll/read-blocklist.js';
 import { readStoreClock } from '../src/commit/store-clock.js';
-import type { BucketJob } from '../src/commit/types.js';
 import { FolderStore } from '../src/storage/folder/folder-store.js';
+import { createTempoCompactor } from '../src/tempo/compactor.js';
 import { mergeOptionsFor } from '../src/tempo/merge/options.js';
 import { barIfRedacted } from '../src/tempo/redaction/barred.js';
 import { writeRedaction } from '../src/tempo/redaction/redactions.js';
+import { rewriteBlock } from '../src/tempo/redaction/rewrite-block.js';
 import { BuilderRig } from '../test/helpers/builder-rig.js';
+import { inTempo } from '../test/helpers/in-tempo.js';
 import { localMerger } from '../test/helpers/local-merger.js';
 import { namedRecord, namedTrace, RECORD_TIME } from '../test/helpers/records.js';
 import { call, crashingAt, HOUR, nthCall, runJob } from '../test/helpers/test-bucket.js';
@@ -110,7 +113,7 @@ async function mergeAndLose(id: string, inputs: string[]) {
 
 function revive(block: string, worker = keeping('900000h')) {
   const job = { kind: 'revive' as const, tenant, blocks: [block], reason: '' };
-  return reviveBlocks(worker, { merger, mergeSlots: (work) => work() }, job);
+  return reviveBlocks(worker, createTempoCompactor({ merger, mergeSlots: (work) => work() }), job);
 }
 
 /** What the guards against damage and wrong settings leave, in a tenant of its own. */
@@ -131,7 +134,7 @@ async function recordGuards() {
   const redacted = await build(`${tenant}/secret`);
   const backup = keysOf(redacted).map((key) => [key, store.objects.get(key)!.bytes] as const);
   await redact('unfinished', redacted, `${tenant}/secret`, { closes: false });
-  await barIfRedacted(store, (await readMarker(store, { tenantID: tenant, blockID: redacted }))!);
+  await barIfRedacted(store, (await readMarker(inTempo(store), { tenantID: tenant, blockID: redacted }))!);
   await store.delete(keysOf(redacted));
   for (const [key, bytes] of backup) await store.put(key, bytes);
 

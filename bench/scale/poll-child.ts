@@ -2,6 +2,7 @@
 import { planJobs, pollTenants } from '../../dist/activities/polling/polling.js';
 import { PackedMemory } from '../../dist/commit/poll/packed-memory.js';
 import { loadSettings } from '../../dist/tempo/settings/load.js';
+import { tempo } from '../../src/tempo/database.js';
 import { ownPeakBytes } from '../children/peak-memory.cjs';
 import { syntheticStore } from './synthetic-store.js';
 
@@ -9,7 +10,7 @@ const TENANTS_PER_BATCH = 50;
 const [tenants, blocksEach] = process.argv.slice(2, 4).map(Number);
 const settings = loadSettings({ flags: [{ name: 'tamp.strategy', value: process.argv[4] }] });
 const { store, requests } = syntheticStore(tenants, blocksEach, Date.now());
-const bucket = { store, settings, clock: Date.now, memory: new PackedMemory() };
+const bucket = { store, database: tempo, settings, clock: Date.now, memory: new PackedMemory() };
 const claims = (await store.listFolders('')).map((tenant) => ({ tenant }));
 
 let largestPayload = 0;

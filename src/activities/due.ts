@@ -1,6 +1,6 @@
 // When a block's data is no longer wanted. Expiry, the delete and the return of blocks all go by these.
 
-import type { Bucket } from '../commit/bucket.js';
+import type { Bucket } from '../commit/database.js';
 import type { IsDue } from '../commit/lineage/withheld.js';
 import type { TenantPoll } from '../commit/poll/read-blocklist.js';
 import { retentionForDeletes } from '../commit/retention/retention-hold.js';

@@ -1,20 +1,28 @@
 import { activityInfo } from '@temporalio/activity';
+import type { Written } from '../commit/compactor.js';
 import { underCycleSettings } from '../commit/control/cycle-settings.js';
+import type { Bucket } from '../commit/database.js';
 import { findMarkers } from '../commit/deletion/delete.js';
 import { decideJob } from '../commit/jobs/decide.js';
 import { discardJob } from '../commit/jobs/discard.js';
 import { publishOutputs } from '../commit/jobs/finish.js';
-import type { MarkedBlock } from '../commit/types.js';
+import type { MarkedBlock } from '../commit/jobs/job.js';
 import type { CompactJob, ReviveJob } from '../planning/types.js';
 import { findEndedWorkflows, listWorkers } from './cluster.js';
-import { type CurrentBucket, currentBucket, type Dependencies } from './dependencies.js';
-import { deleteUnpublished, mergeAndVerify } from './jobs/merging.js';
+import { currentBucket } from './dependencies.js';
+import { mergeAndVerify } from './jobs/merging.js';
 import { decideExpiry, deleteIfAllowed, retireAndLog } from './jobs/retiring.js';
 import { reviveBlocks } from './jobs/reviving.js';
-import { createRewriteActivities, createOnRequestActivities, type RewriteActivities } from './on-request/index.js';
+import { deleteUnpublished } from './jobs/unpublished.js';
+import {
+  createOnRequestActivities,
+  createRewriteActivities,
+  type RewriteActivities,
+  type TempoDependencies,
+} from './on-request/index.js';
 import { listLeveledTenants, listTenantsAndPacing, planJobs, pollTenants } from './polling/polling.js';
 import { runStep } from './run-step.js';
-import type { Assigned, WorkerReport, Written } from './types.js';
+import type { Assigned, WorkerReport } from './types.js';
 
 export type ControlActivities = ReturnType<typeof createControlActivities>;
 
@@ -27,16 +35,16 @@ export interface WorkerActivities extends MergeActivities {
 }
 
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the list below is the type
-export function createControlActivities(dependencies: Dependencies) {
+export function createControlActivities(dependencies: TempoDependencies) {
   const onBucket =
-    <Args extends unknown[], Result>(step: (bucket: CurrentBucket, ...args: Args) => Promise<Result>) =>
+    <Args extends unknown[], Result>(step: (bucket: Bucket, ...args: Args) => Promise<Result>) =>
     (...args: Args) =>
       runStep(() => step(currentBucket(dependencies), ...args));
   const asTheCycleWould = <Args extends unknown[], Result>(
-    step: (bucket: CurrentBucket, ...args: Args) => Promise<Result>,
+    step: (bucket: Bucket, ...args: Args) => Promise<Result>,
   ): ((...args: Args) => Promise<Result>) =>
     onBucket(async (bucket, ...args: Args) => step(await underCycleSettings(bucket), ...args));
-  const { client, workerID } = dependencies;
+  const { compactor, client, workerID } = dependencies;
 
   return {
     ...createOnRequestActivities(dependencies),
@@ -51,20 +59,20 @@ export function createControlActivities(dependencies: Dependencies) {
     retireInputs: onBucket(retireAndLog),
     findMarkers: onBucket(findMarkers),
     deleteRetired: onBucket((bucket, tenant: string, blocks: MarkedBlock[]) =>
-      deleteIfAllowed(bucket, dependencies, tenant, blocks),
+      deleteIfAllowed(bucket, compactor, tenant, blocks),
     ),
-    reviveBlocks: asTheCycleWould((bucket, job: ReviveJob) => reviveBlocks(bucket, dependencies, job)),
+    reviveBlocks: asTheCycleWould((bucket, job: ReviveJob) => reviveBlocks(bucket, compactor, job)),
     deleteUnpublished: onBucket(deleteUnpublished),
     findEndedWorkflows: (workflowIds: string[]) => runStep(() => findEndedWorkflows(client, workflowIds)),
     listWorkers: () => runStep(() => listWorkers(client, activityInfo().taskQueue, workerID)),
   };
 }
 
-export function createMergeActivities(dependencies: Dependencies): MergeActivities {
+export function createMergeActivities(dependencies: TempoDependencies): MergeActivities {
   return { ...createRewriteActivities(dependencies), mergeAndVerify: (job) => mergeAndVerify(dependencies, job) };
 }
 
-export function createWorkerActivities(dependencies: Dependencies): WorkerActivities {
+export function createWorkerActivities(dependencies: TempoDependencies): WorkerActivities {
   const { workerID: id, settings } = dependencies;
   return {
     ...createMergeActivities(dependencies),

@@ -1,9 +1,8 @@
 import { ApplicationFailure, heartbeat } from '@temporalio/activity';
-import { BadBlockError } from '../commit/errors.js';
+import { BadBlockError, MergeRefusedError } from '../commit/errors.js';
 import { LostOutputError } from '../commit/jobs/finish.js';
 import { DeleteLockedError, StoreFullError } from '../storage/object-store.js';
 import { ScratchError } from '../support/scratch-file.js';
-import { MergeRefusedError } from '../tempo/merge/types.js';
 import type { PermanentFailure } from './types.js';
 
 const HEARTBEAT_INTERVAL_MS = 2000;

@@ -1,8 +1,7 @@
 // All of these pass through workflow history: plain JSON, small, and free of secrets.
-import type { MarkedBlock } from '../commit/types.js';
+import type { MergeCounts } from '../commit/compactor.js';
+import type { MarkedBlock } from '../commit/jobs/job.js';
 import type { Job, PastFailure } from '../planning/types.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
-import type { MergeCounts } from '../tempo/merge/types.js';
 
 /** The types of the failures that no retry can mend. */
 export type PermanentFailure = 'BadBlock' | 'MergeRefused' | 'LostOutput' | 'OutOfSpace' | 'DeleteLocked';
@@ -98,12 +97,6 @@ export type Assigned<Planned extends Job = Job> = Planned & {
   /** Set if only this worker may do the merge. */
   worker?: string;
 };
-
-/** Verified blocks that lack only their `meta.json`. */
-export interface Written {
-  outputs: BlockMeta[];
-  counts: MergeCounts;
-}
 
 export interface Retirement {
   blocks: MarkedBlock[];

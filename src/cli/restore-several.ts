@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { checkMany } from '../activities/on-request/restore-many.js';
 import type { BulkRestoreReport, RestoreOutcome } from '../activities/on-request/types.js';
-import type { Bucket } from '../commit/bucket.js';
 import { formatDuration } from '../config/units.js';
 import { inChunks } from '../support/chunks.js';
 import { messageOf } from '../support/errors.js';
+import type { TempoBucket } from '../tempo/bucket.js';
 import type { Merger } from '../tempo/merge/types.js';
 import { runRequests, withMerger, withProgressBar } from './on-request.js';
 import type { NamedBlock } from './options/named-block.js';
@@ -36,7 +36,7 @@ interface Batch {
 }
 
 /** Restores the named blocks, or with `expiredSince` all that expired since then. */
-export async function restoreSeveral(bucket: Bucket, named: NamedBlock[], options: RestoreOptions): Promise<void> {
+export async function restoreSeveral(bucket: TempoBucket, named: NamedBlock[], options: RestoreOptions): Promise<void> {
   const report: Report = { dryRun: Boolean(options.dryRun), blocks: [], alreadyRestored: [], failures: [] };
   const chosen = await choose(bucket, named, options, report);
   if (chosen.length > 0 && options.dryRun) {
@@ -53,7 +53,7 @@ export async function restoreSeveral(bucket: Bucket, named: NamedBlock[], option
 
 /** Blocks that are back already are among them, so that a repeated command writes the index that the first did not. */
 async function choose(
-  bucket: Bucket,
+  bucket: TempoBucket,
   named: NamedBlock[],
   { expiredSince }: RestoreOptions,
   report: Report,
@@ -92,7 +92,7 @@ function inBatches(chosen: BlockEntry[]): Batch[] {
   );
 }
 
-async function preview(bucket: Bucket, merger: Merger, batches: Batch[], report: Report): Promise<void> {
+async function preview(bucket: TempoBucket, merger: Merger, batches: Batch[], report: Report): Promise<void> {
   for (const batch of batches) {
     const { tenant, entries } = batch;
     const checks = checkMany(bucket, merger, { tenant, blocks: entries.map(({ block }) => block) });
@@ -102,7 +102,7 @@ async function preview(bucket: Bucket, merger: Merger, batches: Batch[], report:
 }
 
 function restore(
-  bucket: Bucket,
+  bucket: TempoBucket,
   merger: Merger,
   batches: Batch[],
   options: RestoreOptions,

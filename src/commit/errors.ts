@@ -8,3 +8,13 @@ export class BadBlockError extends Error {
     super(`block ${blockID}: ${reason}`);
   }
 }
+
+/** The inputs are sound, but cannot be merged as asked: their layouts differ, or a trace exceeds the budget. */
+export class MergeRefusedError extends Error {
+  override readonly name = 'MergeRefusedError';
+}
+
+/** The bytes were read in full, and are not a block's meta. */
+export class InvalidMetaError extends Error {
+  override readonly name = 'InvalidMetaError';
+}

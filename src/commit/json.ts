@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { type ObjectStore, ObjectTooLargeError, type StoredObject } from '../storage/object-store.js';
+import { InvalidMetaError } from './errors.js';
 
 /** A meta, a mark or a lease that is larger than this is not read. */
 export const MAX_RECORD_BYTES = 1 << 20;
@@ -30,4 +31,9 @@ export function decodeJson<T>(schema: z.ZodType<T>, bytes: Uint8Array): T | unde
   } catch {
     return undefined;
   }
+}
+
+/** For use before a meta is fetched, where its size is known. Throws `InvalidMetaError`. */
+export function checkMetaSize(size: number): void {
+  if (size > MAX_RECORD_BYTES) throw new InvalidMetaError(`it has ${size} bytes, and the limit is ${MAX_RECORD_BYTES}`);
 }

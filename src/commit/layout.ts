@@ -1,39 +1,55 @@
-import {
-  COMPACTED_META_FILE,
-  DATA_FILE,
-  META_FILE,
-  NO_COMPACT_FLAG_FILE,
-  ROW_GROUP_INDEX_FILE,
-  type BlockAddress,
-} from '../tempo/block/keys.js';
-import { isBlockID } from '../tempo/block/meta-json.js';
-import { isBuilderFile } from '../tempo/builder/stored/builder-layout.js';
-import { parseRedactionFile, parseRestoredFile, parsePauseFile } from './operator-layout.js';
+// Which keys in a bucket are the database's, which are ours, and which are neither and so are never touched.
 
-export const PROTO_INDEX_FILE = 'index.pb.zst';
-export const JSON_INDEX_FILE = 'index.json.gz';
-export const INDEX_FILES = [PROTO_INDEX_FILE, JSON_INDEX_FILE] as const;
-export type IndexFile = (typeof INDEX_FILES)[number];
+import { type BlockAddress, looksLikeBlockID } from './meta.js';
+
+/** How a database names its objects. A block is a folder `<tenant>/<block id>/`, and these names lie within it. */
+export interface Layout {
+  /** Written last. It makes the block live. */
+  readonly metaFile: string;
+  /** It makes the block retired. */
+  readonly markerFile: string;
+  /** Whether a retired block loses its meta. If so, polls finish the removal of one that is left beside a marker. */
+  readonly markerReplacesMeta: boolean;
+  /** A data file that every block has. A block that lacks it and all other content has been deleted. */
+  readonly dataFile: string;
+  /** While a block has it, the block is not merged. */
+  readonly noCompactFile: string;
+  /** In a tenant's folder, in the order in which they are written and readers try them. The last is the fullest. */
+  readonly indexFiles: readonly string[];
+  /** Folders in the root that are never tenants. */
+  readonly reservedFolders: readonly string[];
+
+  isBlockID(name: string): boolean;
+  /** Undefined for the three files that are named above as meta, marker and flag, and for any that no block has. */
+  roleOf(file: string): FileRole | undefined;
+  /** For a path in a tenant's folder, other than its blocks and indexes. */
+  isTenantFile(path: string): boolean;
+  isRootFile(file: string): boolean;
+  /** The tenant that a meta or a marker names, however damaged it is otherwise. It tells a tenant from a copy of one. */
+  tenantNamedIn(bytes: Uint8Array): string | undefined;
+}
+
+/** The sizes of the `data` files add up to `Meta.size`. A `filter` or an `index` only helps readers to find things. */
+export type FileRole = 'data' | 'filter' | 'index';
 
 export const GRACE_FILE = 'tamp-grace.json';
-
 export const PROBE_PREFIX = 'tamp-probe-';
 export const LEASE_PREFIX = 'tamp-owner-';
+export const PAUSE_PREFIX = 'tamp-steer-';
 
 const PROBE_FILE = /^tamp-probe-[\w.-]+$/;
 /** The bucket's identity, and the settings of its cycles. */
 const BUCKET_FILE = /^tamp-(bucket|settings)[\w.-]*\.json$/;
-const RETENTION_FILE = /^tamp-retention[\w.-]*\.json$/;
 const LEASE_FILE = /^tamp-owner-[\w-]+\.json$/;
-const TEMPO_ROOT_FILES = ['tempo_cluster_seed.json', 'work.json'];
+const PAUSE_FILE = /^tamp-steer-(pause-compaction|pause-retention|purging|purged)(?:\.([^/]+))?\.json$/;
+
+const RETENTION_FILE = /^tamp-retention[\w.-]*\.json$/;
 const QUARANTINE_FILE_PREFIX = 'tamp-quarantine-';
-const QUARANTINE_FILE = /^tamp-quarantine-(.+)\.json$/;
-const SIGHTING_FILE = /^tamp-sighted-(no-meta|no-data|two-metas|no-blocks)(?:-([0-9a-f-]{36}))?\.json$/;
+const RESTORED_FILE_PREFIX = 'tamp-restored-';
+const SIGHTING_FILE = /^tamp-sighted-(no-meta|no-data|two-metas|no-blocks)(?:-(.+))?\.json$/;
 const JOB_FILE_PREFIX = 'tamp-job-';
 const JOB_FILE = /^tamp-job-([\w-]+)\.(intent|decision)\.json$/;
 const TENANT_ID = /^[\w!.*'()-]{1,150}$/;
-const BLOOM_FILE = /^bloom-\d+$/;
-const CONTENT_FILES = [DATA_FILE, ROW_GROUP_INDEX_FILE, NO_COMPACT_FLAG_FILE];
 
 export type JobRecordKind = 'intent' | 'decision';
 
@@ -49,12 +65,23 @@ export interface Sighting {
   blockID?: string;
 }
 
+/** A file in the root whose name says all, so that one listing reads every pause and purge. */
+export interface PauseName {
+  kind: 'pause-compaction' | 'pause-retention' | 'purging' | 'purged';
+  /** Absent for a pause of all tenants. */
+  tenant?: string;
+}
+
 export function isTenantID(name: string): boolean {
   return TENANT_ID.test(name) && name !== '.' && name !== '..';
 }
 
 export function tenantKey(tenant: string, file: string): string {
   return `${tenant}/${file}`;
+}
+
+export function fullestIndexFile({ indexFiles }: Layout): string {
+  return indexFiles.at(-1)!;
 }
 
 export function jobRecordsPrefix(tenant: string): string {
@@ -81,10 +108,23 @@ export function quarantineKey({ tenantID, blockID }: BlockAddress): string {
   return `${quarantinePrefix(tenantID)}${blockID}.json`;
 }
 
-/** The id of the block that this file marks, if it is a mark. */
+/** The id of the block that this file marks, if it is a quarantine mark. */
 export function parseQuarantineFile(file: string): string | undefined {
-  const blockID = QUARANTINE_FILE.exec(file)?.[1];
-  return isBlockID(blockID) ? blockID : undefined;
+  return blockIDAfter(QUARANTINE_FILE_PREFIX, file);
+}
+
+export function restoredKey({ tenantID, blockID }: BlockAddress): string {
+  return tenantKey(tenantID, `${RESTORED_FILE_PREFIX}${blockID}.json`);
+}
+
+/** The id of the expired block, if the file says that one was restored. */
+export function parseRestoredFile(file: string): string | undefined {
+  return blockIDAfter(RESTORED_FILE_PREFIX, file);
+}
+
+function blockIDAfter(prefix: string, file: string): string | undefined {
+  const blockID = file.slice(prefix.length, -'.json'.length);
+  return file === `${prefix}${blockID}.json` && looksLikeBlockID(blockID) ? blockID : undefined;
 }
 
 export function sightingFile({ kind, blockID }: Sighting): string {
@@ -92,8 +132,17 @@ export function sightingFile({ kind, blockID }: Sighting): string {
 }
 
 export function parseSightingFile(file: string): Sighting | undefined {
-  const match = SIGHTING_FILE.exec(file);
-  return match ? { kind: match[1] as Sighting['kind'], blockID: match[2] } : undefined;
+  const [, kind, blockID] = SIGHTING_FILE.exec(file) ?? [];
+  return kind && (!blockID || looksLikeBlockID(blockID)) ? { kind: kind as Sighting['kind'], blockID } : undefined;
+}
+
+export function pauseKey({ kind, tenant }: PauseName): string {
+  return `${PAUSE_PREFIX}${kind}${tenant === undefined ? '' : `.${tenant}`}.json`;
+}
+
+export function parsePauseFile(file: string): PauseName | undefined {
+  const match = PAUSE_FILE.exec(file);
+  return match ? { kind: match[1] as PauseName['kind'], tenant: match[2] } : undefined;
 }
 
 export function leaseKey(id: string): string {
@@ -104,39 +153,33 @@ export function isLeaseFile(file: string): boolean {
   return LEASE_FILE.test(file);
 }
 
-/** One that Tempo or we keep in the root of the bucket. */
-export function isRootFile(file: string): boolean {
-  return (
-    TEMPO_ROOT_FILES.includes(file) ||
-    isLeaseFile(file) ||
-    BUCKET_FILE.test(file) ||
-    PROBE_FILE.test(file) ||
-    isBuilderFile(file) ||
-    Boolean(parsePauseFile(file))
-  );
+/** One that the database or we keep in the root of the bucket. */
+export function isRootFile(layout: Layout, file: string): boolean {
+  return layout.isRootFile(file) || [LEASE_FILE, BUCKET_FILE, PROBE_FILE, PAUSE_FILE].some((name) => name.test(file));
 }
 
-/** One that Tempo or we keep directly in a tenant's folder. */
-export function isTenantFile(file: string): boolean {
-  const parsers = [parseJobFile, parseQuarantineFile, parseRedactionFile, parseRestoredFile, parseSightingFile];
-  return (
-    [...INDEX_FILES, GRACE_FILE].includes(file) || RETENTION_FILE.test(file) || parsers.some((parse) => parse(file))
-  );
+/** One that the database or we keep in a tenant's folder, outside its blocks. */
+export function isTenantFile(layout: Layout, path: string): boolean {
+  const parsers = [parseJobFile, parseQuarantineFile, parseRestoredFile, parseSightingFile];
+  const isOurs = path === GRACE_FILE || RETENTION_FILE.test(path) || parsers.some((parse) => parse(path));
+  return isOurs || layout.indexFiles.includes(path) || layout.isTenantFile(path);
 }
 
-export function isBlockFile(file: string): boolean {
-  return isMetaFile(file) || isContentFile(file);
+/** For any path within a tenant's folder: whether the database or we wrote it. */
+export function isInLayout(layout: Layout, path: string): boolean {
+  const [name, ...below] = path.split('/');
+  return layout.isBlockID(name) ? isBlockFile(layout, below.join('/')) : isTenantFile(layout, path);
 }
 
-export function isMetaFile(file: string): boolean {
-  return file === META_FILE || file === COMPACTED_META_FILE;
+export function isBlockFile(layout: Layout, file: string): boolean {
+  return isMetaFile(layout, file) || isContentFile(layout, file);
 }
 
-/** A file of a Parquet block, other than its two metas. */
-export function isContentFile(file: string): boolean {
-  return CONTENT_FILES.includes(file) || isBloomFile(file);
+export function isMetaFile({ metaFile, markerFile }: Layout, file: string): boolean {
+  return file === metaFile || file === markerFile;
 }
 
-export function isBloomFile(file: string): boolean {
-  return BLOOM_FILE.test(file);
+/** A file of a block, other than its meta and its marker. */
+export function isContentFile(layout: Layout, file: string): boolean {
+  return file === layout.noCompactFile || layout.roleOf(file) !== undefined;
 }

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../support/errors.js';
-import type { BuilderSettings, ColumnSetting } from '../tempo/settings/keys/builder-keys.js';
 import type { ValuesOf } from './keys/key.js';
 import type { DISPATCH_KEYS } from './keys/strategy-keys.js';
 import type { HTTP_KEYS, MERGE_KEYS, PER_TENANT_KEYS } from './keys/tamp-keys.js';
@@ -27,7 +26,7 @@ export interface SettingFlag {
 }
 
 /** Validated, and safe to pass to `structuredClone`. `storage` holds secrets: keep it out of logs and history. */
-export interface Settings {
+export interface Settings<Policy extends TenantPolicy = TenantPolicy> {
   /** Absent when nothing names a bucket; see `requireStorage`. */
   storage: StorageSettings | undefined;
   /** Empty means all; see `includesTenant`. */
@@ -37,13 +36,10 @@ export interface Settings {
   dispatch: ValuesOf<typeof DISPATCH_KEYS>;
   selection: SelectionSettings;
   retention: RetentionSettings;
-  block: BlockSettings;
   merge: MergeSettings;
   http: ValuesOf<typeof HTTP_KEYS>;
-  /** Absent unless the block-builder is on. */
-  builder: BuilderSettings | undefined;
   /** Read these through `tenantPolicy`. */
-  policies: { named: Map<string, TenantPolicy>; others: TenantPolicy };
+  policies: { named: Map<string, Policy>; others: Policy };
   overridesReloadMs: number;
   /** Each effective setting and its origin, with secrets masked. */
   report: ReportedSetting[];
@@ -87,12 +83,6 @@ export interface RetentionSettings {
   concurrency: number;
 }
 
-export interface BlockSettings {
-  rowGroupBytes: number;
-  bloomFalsePositive: number;
-  bloomShardBytes: number;
-}
-
 export type MergeSettings = ValuesOf<typeof MERGE_KEYS>;
 
 type PerTenantValues = ValuesOf<typeof PER_TENANT_KEYS>;
@@ -118,8 +108,6 @@ export interface TenantPolicy extends TampTenantPolicy {
   disabled: Sourced<boolean>;
   /** Zero means no limit. */
   maxBytesPerTrace: Sourced<number>;
-  /** For the blocks that the block-builder makes. */
-  dedicatedColumns: ColumnSetting[];
 }
 
 export interface ReportedSetting {
@@ -130,15 +118,15 @@ export interface ReportedSetting {
 }
 
 /** The settings of a running process. */
-export interface SettingsSource {
+export interface SettingsSource<Current extends Settings = Settings> {
   /**
    * Reads the per-tenant file again if `per_tenant_override_period` has passed. Never throws: a file that has
    * turned bad leaves the last good values in force.
    */
-  current(): Settings;
+  current(): Current;
 }
 
-export function tenantPolicy(settings: Settings, tenant: string): TenantPolicy {
+export function tenantPolicy<Policy extends TenantPolicy>(settings: Settings<Policy>, tenant: string): Policy {
   return settings.policies.named.get(tenant) ?? settings.policies.others;
 }
 

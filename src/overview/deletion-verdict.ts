@@ -1,14 +1,14 @@
 import type { BlockRecord } from '../commit/blocks/block-record.js';
 import { whySpared } from '../commit/deletion/sweep.js';
 import type { GracePeriods } from '../commit/index/grace-record.js';
+import { ORPHAN_GRACE_MS } from '../commit/jobs/job.js';
 import { sightingFile } from '../commit/layout.js';
+import type { Meta } from '../commit/meta.js';
 import { describeHold } from '../commit/retention/retention-hold.js';
-import { ORPHAN_GRACE_MS } from '../commit/types.js';
 import { tenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isHeldBack } from '../planning/retention.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { BlockState, Explanation } from './types.js';
 
@@ -35,10 +35,14 @@ export function deletionOf(snapshot: Snapshot, block: string, state: BlockState,
   return afterGrace(snapshot, snapshot.now, 'Its grace period starts when Tamp next writes the index. It');
 }
 
-function deletionBySweep({ poll, now }: Snapshot, blockID: string, state: 'unpublished' | 'incomplete'): Deletion {
+function deletionBySweep(
+  { database, poll, now }: Snapshot,
+  blockID: string,
+  state: 'unpublished' | 'incomplete',
+): Deletion {
   const [kind, lacking] = state === 'unpublished' ? (['no-meta', 'meta'] as const) : (['no-data', 'data'] as const);
   const listed = poll.listing.blocks.get(blockID);
-  const spared = state === 'unpublished' && whySpared(poll, { tenantID: poll.tenant, blockID });
+  const spared = state === 'unpublished' && whySpared(database, poll, { tenantID: poll.tenant, blockID });
   if (spared) return never(`Not while ${spared}.`);
   if (poll.quarantined.has(blockID)) return never('Not while it is in quarantine.');
   const seenAt = poll.listing.sightings.get(sightingFile({ kind, blockID }));
@@ -60,7 +64,7 @@ function whyKept(snapshot: Snapshot, { meta, retirement }: BlockRecord): Deletio
   return never('Not while it has the last whole copy of data that is not due under the recorded retention.');
 }
 
-function heldBack({ poll, retentionHold: hold, now }: Snapshot, meta: BlockMeta): Deletion | undefined {
+function heldBack({ poll, retentionHold: hold, now }: Snapshot, meta: Meta): Deletion | undefined {
   if (!hold || !isHeldBack(dateBlock(meta), hold, now)) return undefined;
   return {
     notBefore: formatTime(hold.until),

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listFiles } from '../commit/blocks/block-files.js';
-import type { Bucket, BucketMemory } from '../commit/bucket.js';
 import { listPauses } from '../commit/control/pauses.js';
-import { readGrace } from '../commit/index/grace-record.js';
+import type { Bucket, Database } from '../commit/database.js';
+import { readGrace } from '../commit/index/grace-periods.js';
+import type { BucketMemory } from '../commit/memory.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../commit/poll/tenants.js';
 import type { SettingsSource } from '../config/settings.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { UsageError } from '../support/errors.js';
-import { isBlockID } from '../tempo/block/meta-json.js';
 import { cached } from './cached.js';
 import { explainBlock } from './explain.js';
 import { formatTime, jobsOf, listBlocks, type Snapshot, snapshotOf } from './snapshot.js';
@@ -24,6 +24,7 @@ const WATCHED_MS = 30_000;
 /** Neither reader throws: each tells of its trouble in `problem`. */
 export interface OverviewSources {
   store: ObjectStore;
+  database: Database;
   settings: SettingsSource;
   clock: () => number;
   readCycle(): Promise<CycleView>;
@@ -87,7 +88,7 @@ export class Overview {
 
   /** While a page is open, as of its last status. Otherwise it lists only the tenants that may have the block. */
   async explain(block: string, tenant?: string): Promise<Explanation> {
-    if (!isBlockID(block)) throw new UsageError(`"${block}" is not the id of a block.`);
+    if (!this.sources.database.layout.isBlockID(block)) throw new UsageError(`"${block}" is not the id of a block.`);
     const { store } = this.sources;
     const { tenants, failures } =
       this.watch?.last ?? (await this.readBucket(new Map(), await this.suspects(block, tenant)));
@@ -124,8 +125,8 @@ export class Overview {
   }
 
   private bucket(memory: BucketMemory = new Map()): Bucket {
-    const { store, settings, clock } = this.sources;
-    return { store, clock, settings: settings.current(), memory };
+    const { store, database, settings, clock } = this.sources;
+    return { store, database, clock, settings: settings.current(), memory };
   }
 
   /** A block that was deleted is known only to its successor, which any tenant may hold. */

@@ -1,21 +1,21 @@
+import type { Meta } from '../commit/meta.js';
 import { tenantPolicy } from '../config/settings.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isExpired, isKept } from '../planning/retention.js';
 import { finalBy } from '../planning/strategies/select.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { Verdict } from './types.js';
 import { whyWaiting } from './waiting.js';
 
-type Rule = (snapshot: Snapshot, meta: BlockMeta) => Verdict | undefined;
+type Rule = (snapshot: Snapshot, meta: Meta) => Verdict | undefined;
 
 const holding =
-  ({ blockID }: BlockMeta) =>
+  ({ blockID }: Meta) =>
   (job: { blocks: string[] }): boolean =>
     job.blocks.includes(blockID);
 
 /** Why a live block is in a job, or the first thing that keeps it out of one. */
-export function planningVerdict(snapshot: Snapshot, meta: BlockMeta): Verdict {
+export function planningVerdict(snapshot: Snapshot, meta: Meta): Verdict {
   for (const rule of [running, planned, stopped, held, retained, marked, final, paused]) {
     const verdict = rule(snapshot, meta);
     if (verdict) return verdict;

@@ -1,16 +1,15 @@
-import type { Bucket } from '../commit/bucket.js';
-import { type Paused, pausedFor, type Pause } from '../commit/control/pauses.js';
-import { JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../commit/layout.js';
+import { type Pause, type Paused, pausedFor } from '../commit/control/pauses.js';
+import type { Bucket, Database } from '../commit/database.js';
+import { tenantKey } from '../commit/layout.js';
 import { readBlocklist, type TenantPoll } from '../commit/poll/read-blocklist.js';
 import type { RetentionHold } from '../commit/retention/retention-falls.js';
 import { type DeletionRetention, retentionForDeletes } from '../commit/retention/retention-hold.js';
 import { recordFilesIn } from '../commit/retention/retention-record.js';
-import { parseRedactionFile } from '../commit/operator-layout.js';
 import type { Settings } from '../config/settings.js';
 import { withoutPaused } from '../planning/pauses.js';
 import { planTenant } from '../planning/plan.js';
 import type { TenantPlan } from '../planning/types.js';
-import { readRedaction } from '../tempo/redaction/redactions.js';
+import { parseRedactionFile, readRedaction } from '../tempo/redaction/redactions.js';
 import { type Outlook, outlookOf, plannable } from './outlook.js';
 import type { CycleView, FailedJobView, RunningJob } from './types.js';
 
@@ -26,11 +25,12 @@ export interface Snapshot {
   retentionHold?: RetentionHold;
   /** The ids of those that are not done. */
   redactions: string[];
+  database: Database;
   settings: Settings;
   now: number;
 }
 
-export type Listing = Pick<Snapshot, 'poll' | 'indexWrittenAt' | 'paused' | 'redactions'> & {
+export type Listing = Pick<Snapshot, 'database' | 'poll' | 'indexWrittenAt' | 'paused' | 'redactions'> & {
   forDeletes: DeletionRetention;
 };
 
@@ -44,12 +44,20 @@ export function jobsOf({ jobs }: CycleView, tenant: string): RunningJob[] {
 
 /** Reads only. */
 export async function listBlocks(bucket: Bucket, tenant: string, pauses: Pause[]): Promise<Listing> {
+  const { database } = bucket;
   const poll = await readBlocklist(bucket, tenant);
-  const file = [PROTO_INDEX_FILE, JSON_INDEX_FILE].find((each) => poll.listing.versions.has(each));
+  const file = database.layout.indexFiles.find((each) => poll.listing.versions.has(each));
   const index = file ? await bucket.store.head(tenantKey(tenant, file)) : undefined;
   const redactions = await openRedactions(bucket, poll);
   const forDeletes = await retentionForDeletes(bucket, tenant, recordFilesIn(poll.listing.versions));
-  return { poll, indexWrittenAt: index?.modifiedAt, paused: pausedFor(pauses, tenant), forDeletes, redactions };
+  return {
+    database,
+    poll,
+    indexWrittenAt: index?.modifiedAt,
+    paused: pausedFor(pauses, tenant),
+    forDeletes,
+    redactions,
+  };
 }
 
 async function openRedactions({ store }: Bucket, { tenant, listing }: TenantPoll): Promise<string[]> {
@@ -81,7 +89,7 @@ export function snapshotOf(listing: Listing, cycle: CycleView, settings: Setting
   const unlimited = { ...settings, scheduling: { ...settings.scheduling, maxJobsPerTenant: Infinity } };
   return {
     ...listing,
-    plan: withoutPaused(planTenant(blocks, unlimited, now), listing.paused),
+    plan: withoutPaused(planTenant(listing.database, blocks, unlimited, now), listing.paused),
     outlook,
     retentionHold: forDeletes.hold,
     jobs,

@@ -1,14 +1,14 @@
 import { PAUSABLE } from '../commit/control/pauses.js';
+import type { Meta } from '../commit/meta.js';
 import type { TenantPoll } from '../commit/poll/read-blocklist.js';
 import { UNKNOWN_RETENTION } from '../commit/retention/retention-falls.js';
 import { confirmingCommand, describeHold } from '../commit/retention/retention-hold.js';
 import { formatDuration } from '../config/units.js';
 import { groupBy } from '../planning/strategies/batches.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 import type { HeldRetention, TenantStatus } from './types.js';
 
-export function bytesOf(metas: readonly Pick<BlockMeta, 'size'>[]): number {
+export function bytesOf(metas: readonly Pick<Meta, 'size'>[]): number {
   return metas.reduce((sum, { size }) => sum + size, 0);
 }
 

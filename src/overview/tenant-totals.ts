@@ -1,8 +1,8 @@
 import { listQuarantined } from '../commit/blocks/quarantine.js';
-import type { Bucket } from '../commit/bucket.js';
+import type { BlockAccess, Bucket } from '../commit/database.js';
 import { readIndexFile } from '../commit/index/read-index.js';
 import type { IndexEntry, TenantIndex } from '../commit/index/tenant-index.js';
-import { JSON_INDEX_FILE, tenantKey } from '../commit/layout.js';
+import { fullestIndexFile, tenantKey } from '../commit/layout.js';
 import { listTenantFolder } from '../commit/poll/listing.js';
 import { areAllOthers, hasSignsOfTenant, isCopyOfTenant, tenantsNamedBy } from '../commit/poll/tenant-evidence.js';
 import { forEachTenant, listTenants } from '../commit/poll/tenants.js';
@@ -11,7 +11,6 @@ import { readHold } from '../commit/retention/retention-hold.js';
 import { dateBlock } from '../planning/block-times.js';
 import { isKept } from '../planning/retention.js';
 import { groupBy } from '../planning/strategies/batches.js';
-import type { ObjectStore } from '../storage/object-store.js';
 import { toUnixMillis } from '../support/time.js';
 import { bytesOf } from './status.js';
 
@@ -52,23 +51,24 @@ export async function readTenantTotals(bucket: Bucket, earlier: readonly TenantT
   return [...results.flat(), ...failures.map(({ tenant }) => known.get(tenant) ?? { tenant, quarantined: 0 })];
 }
 
-async function count({ store }: Bucket, tenant: string, known: TenantTotals | undefined): Promise<TenantTotals | []> {
+async function count(bucket: Bucket, tenant: string, known: TenantTotals | undefined): Promise<TenantTotals | []> {
+  const { store } = bucket;
   const quarantined = (await listQuarantined(store, tenant)).length;
   const retentionHold = await readHold(store, tenant);
-  const indexVersion = (await store.head(tenantKey(tenant, JSON_INDEX_FILE)))?.version;
+  const indexVersion = (await store.head(tenantKey(tenant, fullestIndexFile(bucket.database.layout))))?.version;
   if (indexVersion && indexVersion === known?.indexVersion) return { ...known, quarantined, retentionHold };
-  if (!indexVersion && !(await looksLikeTenant(store, tenant))) return [];
-  // Only the JSON tells until when a restored block is kept.
-  const index = await readIndexFile(store, tenant, JSON_INDEX_FILE);
+  if (!indexVersion && !(await looksLikeTenant(bucket, tenant))) return [];
+  // Only the fullest file tells until when a restored block is kept.
+  const index = await readIndexFile(bucket, tenant, fullestIndexFile(bucket.database.layout));
   if (index && areAllOthers(tenantsNamedBy(index), tenant)) return [];
   return { tenant, quarantined, retentionHold, indexVersion, index: index && summarize(index) };
 }
 
 /** It reads only a few metas, since a new tenant may have very many. */
-async function looksLikeTenant(store: ObjectStore, folder: string): Promise<boolean> {
-  const listing = await listTenantFolder(store, folder);
+async function looksLikeTenant(bucket: BlockAccess, folder: string): Promise<boolean> {
+  const listing = await listTenantFolder(bucket, folder);
   const hasMeta = [...listing.blocks.values()].some(({ meta, marker }) => meta ?? marker);
-  return hasMeta ? !(await isCopyOfTenant(store, folder, listing)) : hasSignsOfTenant(store, folder, listing);
+  return hasMeta ? !(await isCopyOfTenant(bucket, folder, listing)) : hasSignsOfTenant(bucket, folder, listing);
 }
 
 function summarize({ createdAt, live, compacted }: TenantIndex): IndexTotals {

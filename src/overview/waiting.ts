@@ -1,17 +1,17 @@
+import type { Meta } from '../commit/meta.js';
 import { type StrategyName, type TenantPolicy, tenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
-import { dateBlock, type DatedBlock, describePeriod } from '../planning/block-times.js';
-import { familyOf } from '../planning/strategies/batches.js';
+import { dateBlock, describePeriod } from '../planning/block-times.js';
 import { atLevel } from '../planning/strategies/leveled.js';
 import { fitsRange, numberOfRange } from '../planning/strategies/split-and-merge.js';
+import { type Candidate, mergeKeyOf } from '../planning/strategies/strategy.js';
 import { ACTIVE_PERIOD } from '../planning/strategies/time-window.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
 import { formatTime, type Snapshot } from './snapshot.js';
 
 interface Waiting {
-  block: DatedBlock;
+  block: Candidate;
   /** The blocks that could be merged with it and are in no job, itself included. */
-  peers: DatedBlock[];
+  peers: Candidate[];
   policy: TenantPolicy;
   minInputBlocks: number;
   now: number;
@@ -26,21 +26,29 @@ const REASONS: Record<StrategyName, (waiting: Waiting) => string> = {
 };
 
 /** What a block lacks that nothing bars from a merge, and that its strategy has not chosen. */
-export function whyWaiting({ poll, plan, jobs, settings, now }: Snapshot, meta: BlockMeta): string {
+export function whyWaiting({ database, poll, plan, jobs, settings, now }: Snapshot, meta: Meta): string {
   const taken = new Set([...plan.compact, ...plan.expire, ...jobs].flatMap((job) => job.blocks));
-  const isFree = ({ blockID }: BlockMeta): boolean => !taken.has(blockID) && !poll.noCompact.has(blockID);
-  const peers = poll.live.filter((other) => isFree(other) && familyOf(other) === familyOf(meta)).map(dateBlock);
+  const isFree = ({ blockID }: Meta): boolean => !taken.has(blockID) && !poll.noCompact.has(blockID);
+  const candidateOf = (each: Meta): Candidate => ({
+    ...dateBlock(each),
+    family: database.familyOf(each) ?? each.format,
+  });
+  const block = candidateOf(meta);
+  const peers = poll.live
+    .filter(isFree)
+    .map(candidateOf)
+    .filter((other) => mergeKeyOf(other) === mergeKeyOf(block));
   const policy = tenantPolicy(settings, meta.tenantID);
   const { minInputBlocks } = settings.selection;
-  return REASONS[policy.strategy.value]({ block: dateBlock(meta), peers, policy, minInputBlocks, now });
+  return REASONS[policy.strategy.value]({ block, peers, policy, minInputBlocks, now });
 }
 
 function thereAre(count: number): string {
   return count === 1 ? 'there is only this one' : `there are ${count}`;
 }
 
-function windowOf({ block, peers, policy }: Waiting): { window: number; place: string; members: DatedBlock[] } {
-  const numberOf = ({ endsAt }: DatedBlock): number => Math.floor(endsAt / policy.windowMs.value);
+function windowOf({ block, peers, policy }: Waiting): { window: number; place: string; members: Candidate[] } {
+  const numberOf = ({ endsAt }: Candidate): number => Math.floor(endsAt / policy.windowMs.value);
   const window = numberOf(block);
   const members = peers.filter((peer) => numberOf(peer) === window);
   return { window, place: describePeriod('window', window, policy.windowMs.value), members };

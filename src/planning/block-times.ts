@@ -1,12 +1,12 @@
+import type { Meta } from '../commit/meta.js';
 import { formatDuration } from '../config/units.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
 import type { BlockNotice } from './types.js';
 
 /** What Go writes for a time that was never set. */
 const UNSET_TIME = Date.parse('0001-01-01T00:00:00Z');
 
 export interface DatedBlock {
-  meta: BlockMeta;
+  meta: Meta;
   startsAt: number;
   /** The time that retention counts from. Infinite when the meta gives none. */
   endsAt: number;
@@ -14,7 +14,7 @@ export interface DatedBlock {
   notice?: BlockNotice;
 }
 
-export function dateBlock(meta: BlockMeta): DatedBlock {
+export function dateBlock(meta: Meta): DatedBlock {
   const { blockID, startTime, endTime } = meta;
   const [start, end] = [Date.parse(startTime), Date.parse(endTime)];
   if (start > end) {

@@ -1,16 +1,23 @@
+import type { Database } from '../commit/database.js';
 import { type Settings, tenantPolicy } from '../config/settings.js';
-import { isKnownFormat } from '../tempo/block/meta.js';
 import { dateBlock, type DatedBlock } from './block-times.js';
 import { deleteJobs, expireJobs, isExpired, isKept } from './retention.js';
 import { selectMerges } from './strategies/select.js';
-import type { Selection } from './strategies/strategy.js';
+import type { Candidate, Selection } from './strategies/strategy.js';
 import type { BlockNotice, CompactJob, Job, TenantBlocks, TenantPlan } from './types.js';
 
+/** All that planning asks of a database. */
+export type Families = Pick<Database, 'familyOf'>;
+
+type LiveBlock = DatedBlock & { family: string | undefined };
+
 /** Everything that is due for one tenant at `now`. No block is in two jobs. */
-export function planTenant(blocks: TenantBlocks, settings: Settings, now: number): TenantPlan {
+export function planTenant(database: Families, blocks: TenantBlocks, settings: Settings, now: number): TenantPlan {
   const { tenant, busy, noCompact } = blocks;
   const policy = tenantPolicy(settings, tenant);
-  const live = blocks.live.map(dateBlock);
+  const live = blocks.live.map((meta): LiveBlock =>
+    Object.assign(dateBlock(meta), { family: database.familyOf(meta) }),
+  );
   const notices = live.flatMap(noticesOf);
 
   if (policy.disabled.value) {
@@ -21,8 +28,9 @@ export function planTenant(blocks: TenantBlocks, settings: Settings, now: number
   const freeLive = live.filter(({ meta }) => !busy?.has(meta.blockID));
   const freeRetired = blocks.retired.filter(({ blockID }) => !busy?.has(blockID));
   const mergeable = live.filter(
-    (block) =>
-      isMergeable(block) &&
+    (block): block is Candidate =>
+      block.family !== undefined &&
+      !block.notice &&
       !isKept(block, now) &&
       !noCompact?.has(block.meta.blockID) &&
       !isExpired(block, policy.retentionMs.value, now),
@@ -69,13 +77,9 @@ function byTenant(a: { tenant: string }, b: { tenant: string }): number {
   return a.tenant < b.tenant ? -1 : Number(a.tenant > b.tenant);
 }
 
-function isMergeable(block: DatedBlock): boolean {
-  return !block.notice && isKnownFormat(block.meta.format);
-}
-
-function noticesOf({ meta, notice }: DatedBlock): BlockNotice[] {
+function noticesOf({ meta, family, notice }: LiveBlock): BlockNotice[] {
   const notices = notice ? [notice] : [];
-  if (!isKnownFormat(meta.format)) {
+  if (family === undefined) {
     const message = `has the format "${meta.format}", which is indexed and expired but not merged`;
     notices.push({ blockID: meta.blockID, problem: 'unknown-format', message });
   }

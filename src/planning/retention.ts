@@ -1,8 +1,8 @@
+import type { Meta } from '../commit/meta.js';
 import type { RetentionHold } from '../commit/retention/retention-falls.js';
 import type { Sourced, TenantPolicy } from '../config/settings.js';
 import { formatDuration } from '../config/units.js';
 import { inChunks } from '../support/chunks.js';
-import type { BlockMeta } from '../tempo/block/meta.js';
 import { dateBlock, type DatedBlock } from './block-times.js';
 import type { DeleteJob, ExpireJob, RetiredBlock } from './types.js';
 
@@ -33,11 +33,7 @@ export interface ExpiringShare {
 }
 
 /** Undefined if nothing is. */
-export function expiringShare(
-  live: readonly BlockMeta[],
-  policy: TenantPolicy,
-  now: number,
-): ExpiringShare | undefined {
+export function expiringShare(live: readonly Meta[], policy: TenantPolicy, now: number): ExpiringShare | undefined {
   const { value, source } = policy.retentionMs;
   const expired = live.filter((meta) => isExpired(dateBlock(meta), value, now));
   if (value === null || policy.disabled.value || expired.length === 0) return undefined;

@@ -1,10 +1,10 @@
-import type { BlockMeta } from '../tempo/block/meta.js';
+import type { Meta } from '../commit/meta.js';
 
 /** One tenant's blocks, as a poll found them. All times in this folder are Unix milliseconds. */
 export interface TenantBlocks {
   tenant: string;
   /** Without the blocks that another one replaces. Ties in the selection keep this order. */
-  live: readonly BlockMeta[];
+  live: readonly Meta[];
   retired: readonly RetiredBlock[];
   /** Ids of live blocks that must not be merged, such as those with `nocompact.flg`. They still expire. */
   noCompact?: ReadonlySet<string>;

@@ -4,13 +4,16 @@ import { WorkflowNotFoundError } from '@temporalio/client';
 import { type InjectedSinks, Worker } from '@temporalio/worker';
 import pLimit from 'p-limit';
 import { lookFor, newWorkerID } from '../activities/cluster.js';
-import type { Dependencies, MergeWatcher } from '../activities/dependencies.js';
+import type { MergeWatcher } from '../activities/dependencies.js';
 import { createControlActivities, createMergeActivities, createWorkerActivities } from '../activities/index.js';
 import { countJobEnd, countJobStart } from '../activities/jobs/job-metrics.js';
+import type { TempoDependencies } from '../activities/on-request/index.js';
 import type { WorkerReport } from '../activities/types.js';
 import { PackedMemory } from '../commit/poll/packed-memory.js';
 import { messageOf } from '../support/errors.js';
 import { logger } from '../support/logger.js';
+import { createTempoCompactor } from '../tempo/compactor.js';
+import { tempo } from '../tempo/database.js';
 import type { JobSinks } from '../workflows/jobs/job-events.js';
 import { workerReportSignal } from '../workflows/messages.js';
 import { mergeQueueOf, workerQueueOf } from '../workflows/names.js';
@@ -39,8 +42,8 @@ const SINKS: InjectedSinks<JobSinks> = {
 };
 
 export interface BucketWorkerOptions extends Omit<
-  Dependencies,
-  'client' | 'memory' | 'mergeWatcher' | 'mergeSlots' | 'workerID'
+  TempoDependencies,
+  'database' | 'compactor' | 'client' | 'memory' | 'mergeWatcher' | 'mergeSlots' | 'workerID'
 > {
   temporal: Pick<Temporal, 'connection' | 'client'>;
   /** Read at each use, since it can change. Absent for a worker that serves one command's requests. */
@@ -80,7 +83,8 @@ export async function startBucketWorker(options: BucketWorkerOptions): Promise<B
     },
   };
   const ofProcess = { memory: new PackedMemory(), mergeWatcher, mergeSlots: pLimit(threads), workerID: identity };
-  const dependencies: Dependencies = { ...rest, ...ofProcess, client: temporal.client };
+  const wing = { database: tempo, compactor: createTempoCompactor({ ...rest, ...ofProcess }) };
+  const dependencies: TempoDependencies = { ...rest, ...ofProcess, ...wing, client: temporal.client };
 
   const { connection, client } = temporal;
   const { namespace } = client.options;

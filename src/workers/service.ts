@@ -1,8 +1,10 @@
 import { newWorkerID } from '../activities/cluster.js';
 import { listRootFolders } from '../commit/poll/tenants.js';
-import { requireStorage, type SettingsSource } from '../config/settings.js';
+import { requireStorage } from '../config/settings.js';
 import { openStore } from '../storage/open-store.js';
 import { logger } from '../support/logger.js';
+import { tempo } from '../tempo/database.js';
+import type { TempoSettingsSource } from '../tempo/settings/settings.js';
 import { type BucketWorker, startBucketWorker } from './bucket-worker.js';
 import type { BlockBuilder, BlockBuilderOptions } from './builder/block-builder.js';
 import { CycleKeeper } from './cycle/cycle-keeper.js';
@@ -24,7 +26,7 @@ import { startWatchdog } from './watchdog/watchdog.js';
 const TEND_EVERY_MS = 30_000;
 
 export interface ServiceOptions {
-  settings: SettingsSource;
+  settings: TempoSettingsSource;
   dataDir?: string;
   role: 'run' | 'run-once' | 'worker';
 }
@@ -52,7 +54,7 @@ export async function withService<Result>(
   const storage = requireStorage(settings.current());
   const store = await openStore(storage);
   // A wrong path or key is told here, and not minutes later from inside a retried activity.
-  await listRootFolders(store);
+  await listRootFolders({ store, database: tempo });
 
   const mayStartServer = role !== 'worker';
   const { merge, http } = settings.current();

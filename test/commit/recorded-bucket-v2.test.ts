@@ -12,7 +12,9 @@ import { listTenants } from '../../src/commit/poll/tenants.js';
 import { retentionForDeletes } from '../../src/commit/retention/retention-hold.js';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { listAll } from '../../src/storage/object-store.js';
+import { createTempoCompactor } from '../../src/tempo/compactor.js';
 import { BuilderRig } from '../helpers/builder-rig.js';
+import { inTempo } from '../helpers/in-tempo.js';
 import { localMerger } from '../helpers/local-merger.js';
 import { HOUR } from '../helpers/test-bucket.js';
 
@@ -62,7 +64,7 @@ test('its markers, stamps, sighting and half-done revival are read', async () =>
   expect(copies.map(({ publication }) => publication!.sideBytes! > 0)).toEqual([true, true, true, true]);
 
   const [job] = await listJobs(rig.store, tenant);
-  expect(await readJob(rig.store, job)).toMatchObject({
+  expect(await readJob(inTempo(rig.store), job)).toMatchObject({
     status: 'committed',
     intent: { job: { kind: 'revive', revived: { isPartial: false }, outputs: [{ sideBytes: expect.any(Number) }] } },
   });
@@ -72,7 +74,11 @@ test('its half-done work is finished, with each span once and the redacted one g
   const rig = await load();
   const { jobs } = await planJobs(rig.bucket(), { tenant, maxCompactJobs: 0, maxRetentionJobs: 10 });
   expect(jobs).toMatchObject([{ kind: 'revive' }]);
-  await reviveBlocks(rig.bucket(), { merger: localMerger(), mergeSlots: (work) => work() }, jobs[0] as never);
+  await reviveBlocks(
+    rig.bucket(),
+    createTempoCompactor({ merger: localMerger(), mergeSlots: (work) => work() }),
+    jobs[0] as never,
+  );
   const spans = ['back-1', 'back-2', 'half-back', 'not-due', 'part-left'].map((name) => `${tenant}/${name}`);
   const served = await rig.indexedSpans();
   expect(served.filter((name) => name.startsWith(tenant))).toEqual(spans);

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { listQuarantined } from '../../src/commit/blocks/quarantine.js';
 import { Lease } from '../../src/commit/control/lease.js';
 import { listPauses } from '../../src/commit/control/pauses.js';
-import { readGrace } from '../../src/commit/index/grace-record.js';
+import { readGrace } from '../../src/commit/index/grace-periods.js';
 import { readIndexFile, recallRecords } from '../../src/commit/index/read-index.js';
 import { listJobs, readJob } from '../../src/commit/jobs/job-records.js';
 import { readRestoredAs } from '../../src/commit/jobs/restorable.js';
@@ -17,6 +17,7 @@ import { buildStampOf } from '../../src/tempo/builder/stored/built-blocks.js';
 import { readLastRecord } from '../../src/tempo/builder/stored/partition-records.js';
 import { readRedaction } from '../../src/tempo/redaction/redactions.js';
 import { BuilderRig } from '../helpers/builder-rig.js';
+import { inTempo } from '../helpers/in-tempo.js';
 import { namedRecord } from '../helpers/records.js';
 
 const recorded = new FolderStore(join(import.meta.dirname, '../fixtures/recorded-buckets/v1'));
@@ -73,14 +74,14 @@ describe.each([
 
   test('has indexes, a grace record and job records that are read', async () => {
     const { store } = await load();
-    const index = (await readIndexFile(store, 'shop', 'index.pb.zst'))!;
+    const index = (await readIndexFile(inTempo(store), 'shop', 'index.pb.zst'))!;
     expect([index.live.length, index.compacted.length]).toEqual([7, 4]);
-    expect(await recallRecords(store, 'shop')).toHaveLength(11);
+    expect(await recallRecords(inTempo(store), 'shop')).toHaveLength(11);
     const graced = Object.keys((await readGrace(store, 'shop'))!.record.blocks);
     expect(graced.sort()).toEqual(index.compacted.map(({ meta }) => meta.blockID).sort());
 
     const jobs = [...(await listJobs(store, 'shop')), ...(await listJobs(store, 'built'))];
-    expect(await Promise.all(jobs.map((job) => readJob(store, job)))).toMatchObject([
+    expect(await Promise.all(jobs.map((job) => readJob(inTempo(store), job)))).toMatchObject([
       { status: 'closed', intent: { job: { id: 'aborted', kind: 'compact' } } },
       { status: 'committed', intent: { job: { id: 'half-done', kind: 'compact' } } },
       { status: 'committed', intent: { job: { kind: 'restore', clearOf: ['begun', 'done'] } } },
@@ -117,7 +118,7 @@ describe.each([
   test('has half-done work that a poll and a builder finish', async () => {
     const rig = await load();
     const { store, topic } = rig;
-    const [aborted] = (await readJob(store, { tenant: 'shop', id: 'aborted' })).intent!.job.outputs;
+    const [aborted] = (await readJob(inTempo(store), { tenant: 'shop', id: 'aborted' })).intent!.job.outputs;
     const problems = (await rig.poll()).flatMap((list) => list.problems);
     expect(problems.map(({ kind }) => kind)).toEqual(['quarantined']);
     expect(store.keys().filter((key) => key.endsWith('.intent.json') || key.includes(aborted.blockID))).toEqual([]);

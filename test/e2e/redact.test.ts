@@ -1,8 +1,8 @@
 import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { blockKey } from '../../src/commit/meta.js';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
-import { blockKey } from '../../src/tempo/block/keys.js';
 import { listRedactions, readRedaction, writeRedaction } from '../../src/tempo/redaction/redactions.js';
 import { namedTrace } from '../helpers/records.js';
 import { scratchFolder } from '../helpers/sample-buckets.js';

@@ -1,18 +1,21 @@
 import { createHash, randomUUID } from 'node:crypto';
-import type { Bucket } from '../../src/commit/bucket.js';
+import type { Bucket } from '../../src/commit/database.js';
 import { deleteRetired, findMarkers } from '../../src/commit/deletion/delete.js';
 import { readIndex } from '../../src/commit/index/read-index.js';
 import { decideJob } from '../../src/commit/jobs/decide.js';
 import { discardJob } from '../../src/commit/jobs/discard.js';
 import { retireInputs } from '../../src/commit/jobs/finish.js';
+import type { BucketJob } from '../../src/commit/jobs/job.js';
+import { blockKey } from '../../src/commit/meta.js';
 import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
 import { listTenants } from '../../src/commit/poll/tenants.js';
-import type { BucketJob } from '../../src/commit/types.js';
-import { blockKey, DATA_FILE, META_FILE, NO_COMPACT_FLAG_FILE } from '../../src/tempo/block/keys.js';
+import { DATA_FILE, META_FILE, NO_COMPACT_FLAG_FILE } from '../../src/tempo/block/keys.js';
 import type { BlockMeta } from '../../src/tempo/block/meta.js';
 import { buildRange } from '../../src/tempo/builder/build-range.js';
 import { builtBlockID } from '../../src/tempo/builder/stored/built-block-ids.js';
 import { buildStampOf } from '../../src/tempo/builder/stored/built-blocks.js';
+import { tempo } from '../../src/tempo/database.js';
+import { inTempo } from './in-tempo.js';
 import { builderSettings } from './kafka-client.js';
 import { mergeAndVerify } from './local-merger.js';
 import { MemoryStore } from './memory-store.js';
@@ -77,7 +80,7 @@ export class BuilderRig {
     const key = JSON.stringify(all);
     const settings = settingsByValues.get(key) ?? builderSettings(all);
     settingsByValues.set(key, settings);
-    return { store, settings, clock: () => this.now, memory: new Map() };
+    return { store, database: tempo, settings, clock: () => this.now, memory: new Map() };
   }
 
   async poll(bucket = this.bucket()) {
@@ -113,7 +116,7 @@ export class BuilderRig {
   async indexedSpans() {
     const names: string[] = [];
     for (const { tenant } of await this.poll()) {
-      for (const { meta } of (await readIndex(this.store, tenant))?.live ?? [])
+      for (const { meta } of (await readIndex(inTempo(this.store), tenant))?.live ?? [])
         names.push(...(await this.spansOf(meta)));
     }
     return names.sort();

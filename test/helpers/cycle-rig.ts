@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Context } from '@temporalio/activity';
 import { NativeConnection, type WorkerOptions } from '@temporalio/worker';
+import { blockKey } from '../../src/commit/meta.js';
 import { logger } from '../../src/support/logger.js';
-import { blockKey, DATA_FILE, META_FILE } from '../../src/tempo/block/keys.js';
+import { DATA_FILE, META_FILE } from '../../src/tempo/block/keys.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';
 import type { MergeRequest } from '../../src/tempo/merge/types.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';

@@ -4,8 +4,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parquetMetadata, parquetReadObjects } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
+import { blockKey } from '../../src/commit/meta.js';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
-import { blockKey, DATA_FILE } from '../../src/tempo/block/keys.js';
+import { DATA_FILE } from '../../src/tempo/block/keys.js';
 import { parseMeta } from '../../src/tempo/block/meta-json.js';
 import type { StoredBlock } from '../../src/tempo/merge/types.js';
 

@@ -6,13 +6,15 @@ import { findMarkers } from '../../src/commit/deletion/delete.js';
 import { readIndex } from '../../src/commit/index/read-index.js';
 import { retireInputs } from '../../src/commit/jobs/finish.js';
 import { readInputs } from '../../src/commit/jobs/inputs.js';
-import type { BucketJob } from '../../src/commit/types.js';
+import type { BucketJob } from '../../src/commit/jobs/job.js';
+import { blockKey } from '../../src/commit/meta.js';
 import type { Job } from '../../src/planning/types.js';
 import { listAll } from '../../src/storage/object-store.js';
-import { blockKey } from '../../src/tempo/block/keys.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';
+import { createTempoCompactor } from '../../src/tempo/compactor.js';
 import { writeRedaction } from '../../src/tempo/redaction/redactions.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';
+import { inTempo } from './in-tempo.js';
 import { localMerger, MERGE_OPTIONS as options } from './local-merger.js';
 import type { Interceptor } from './memory-store.js';
 import { blocksIn, rowsOf, spansIn } from './read-block.js';
@@ -21,7 +23,7 @@ import { A, B, C, D, HOUR, keyOf, MINUTE, runJob, TENANT, TestBucket } from './t
 
 const ANY_SIZE = 1 << 30;
 const merger = localMerger();
-const copier = { merger, mergeSlots: <T>(work: () => Promise<T>) => work() };
+const compactor = createTempoCompactor({ merger, mergeSlots: <T>(work: () => Promise<T>) => work() });
 const hex = (bytes: string) => Buffer.from(bytes, 'latin1').toString('hex');
 const spansByData = new Map<string, string[]>();
 
@@ -92,7 +94,7 @@ export class ReviveRig extends TestBucket {
   }
 
   async run(job: Job, worker = this.worker()) {
-    if (job.kind === 'revive') await reviveBlocks(worker, copier, job);
+    if (job.kind === 'revive') await reviveBlocks(worker, compactor, job);
     if (job.kind === 'delete') await this.tryDelete(...job.blocks);
     if (job.kind !== 'expire') return;
     const expiry = this.expiry(...job.blocks);
@@ -102,7 +104,7 @@ export class ReviveRig extends TestBucket {
   /** As a job that wakes from its timer does, whatever a poll would say. */
   async tryDelete(...blocks: string[]) {
     const worker = this.worker();
-    return deleteIfAllowed(worker, copier, TENANT, await findMarkers(worker, TENANT, blocks));
+    return deleteIfAllowed(worker, compactor, TENANT, await findMarkers(worker, TENANT, blocks));
   }
 
   /** Polls and works until nothing is planned. */
@@ -145,7 +147,7 @@ export class ReviveRig extends TestBucket {
   }
 
   async liveMetas() {
-    return (await readIndex(this.store, TENANT))?.live.map(({ meta }) => meta) ?? [];
+    return (await readIndex(inTempo(this.store), TENANT))?.live.map(({ meta }) => meta) ?? [];
   }
 
   async cut(id: string, file = 'data.parquet') {

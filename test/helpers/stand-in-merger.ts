@@ -1,8 +1,9 @@
-import { blockKey, bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from '../../src/tempo/block/keys.js';
+import { blockKey } from '../../src/commit/meta.js';
+import { bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from '../../src/tempo/block/keys.js';
 import type {
   MergeControl,
-  MergeRequest,
   Merger,
+  MergeRequest,
   RedactRequest,
   SplitRequest,
   StoredBlock,

@@ -1,14 +1,17 @@
-import type { Bucket } from '../../src/commit/bucket.js';
+import type { Bucket } from '../../src/commit/database.js';
 import { readIndex } from '../../src/commit/index/read-index.js';
 import { decideJob } from '../../src/commit/jobs/decide.js';
 import { publishOutputs, retireInputs } from '../../src/commit/jobs/finish.js';
+import type { BucketJob } from '../../src/commit/jobs/job.js';
+import { blockKey } from '../../src/commit/meta.js';
 import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
-import type { BucketJob } from '../../src/commit/types.js';
 import type { PollSettings } from '../../src/config/settings.js';
 import type { ObjectStore } from '../../src/storage/object-store.js';
-import { blockKey } from '../../src/tempo/block/keys.js';
 import { serializeMeta, type StoredMeta } from '../../src/tempo/block/meta-json.js';
+import type { TempoBucket } from '../../src/tempo/bucket.js';
+import { tempo } from '../../src/tempo/database.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';
+import { inTempo } from './in-tempo.js';
 import { type Interceptor, MemoryStore, type StoreCall } from './memory-store.js';
 
 export const TENANT = 't';
@@ -103,10 +106,10 @@ export class TestBucket {
   }
 
   /** A new process, with nothing in memory. */
-  worker(intercept?: Interceptor, poll: Partial<PollSettings> = {}): Bucket {
+  worker(intercept?: Interceptor, poll: Partial<PollSettings> = {}): TempoBucket {
     const settings = { ...DEFAULTS, poll: { ...DEFAULTS.poll, ...poll } };
     const store = intercept ? this.store.through(intercept) : this.store;
-    return { store, clock: () => this.now, settings, memory: new Map() };
+    return { store, database: tempo, clock: () => this.now, settings, memory: new Map() };
   }
 
   recordingWorker() {
@@ -161,7 +164,7 @@ export class TestBucket {
   }
 
   async indexed() {
-    const index = await readIndex(this.store, TENANT);
+    const index = await readIndex(inTempo(this.store), TENANT);
     const idsIn = (entries: { meta: StoredMeta }[]) => entries.map(({ meta }) => meta.blockID).sort();
     return index && { live: idsIn(index.live), compacted: idsIn(index.compacted) };
   }

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { blockKey } from '../../src/commit/meta.js';
 import { Arena } from '../../src/parquet/arena.js';
 import type { ObjectStore } from '../../src/storage/object-store.js';
 import { fromUnixNanos } from '../../src/support/time.js';
 import { BloomFilter } from '../../src/tempo/block/bloom.js';
 import type { Compression } from '../../src/tempo/block/column-style.js';
-import { blockKey, META_FILE } from '../../src/tempo/block/keys.js';
+import { META_FILE } from '../../src/tempo/block/keys.js';
 import { Layout } from '../../src/tempo/block/layout.js';
 import type { BlockFormat, BlockMeta, DedicatedColumn } from '../../src/tempo/block/meta.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';

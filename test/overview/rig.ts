@@ -1,6 +1,7 @@
 import { Overview } from '../../src/overview/overview.js';
 import { absentCycle } from '../../src/overview/snapshot.js';
 import type { CycleView, RunningJob } from '../../src/overview/types.js';
+import { tempo } from '../../src/tempo/database.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';
 import { isWrite, TENANT, type TestBucket } from '../helpers/test-bucket.js';
 
@@ -21,6 +22,7 @@ export function overviewOf(
 ) {
   const settings = loadSettings({ flags: Object.entries(keys).map(([name, value]) => ({ name, value })) }, {});
   return new Overview({
+    database: tempo,
     store: bucket.store.through(async (call, perform) => {
       if (isWrite(call)) throw new Error(`${call.operation} ${call.key} is denied`);
       return perform();

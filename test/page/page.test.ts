@@ -1,9 +1,9 @@
 import { type Browser, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { quarantine } from '../../src/commit/blocks/quarantine.js';
+import { blockKey } from '../../src/commit/meta.js';
 import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
 import type { Overview } from '../../src/overview/overview.js';
-import { blockKey } from '../../src/tempo/block/keys.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';
 import { serveHttp } from '../../src/workers/http/http-server.js';
 import { pageRoutes } from '../../src/workers/http/page-routes.js';

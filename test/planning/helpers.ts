@@ -1,5 +1,6 @@
 import { HOUR } from '../../src/config/units.js';
 import { planTenant } from '../../src/planning/plan.js';
+import { tempo } from '../../src/tempo/database.js';
 import { loadFlags } from '../helpers/settings-files.js';
 
 export const NOW = Date.parse('2030-06-15T12:30:00Z');
@@ -30,7 +31,7 @@ export function block(blockID: string, { age = 2, ...fields } = {}) {
 }
 
 export function plan(blocks, flags = {}, now = NOW) {
-  return planTenant({ tenant: 't', live: [], retired: [], ...blocks }, loadFlags(flags), now);
+  return planTenant(tempo, { tenant: 't', live: [], retired: [], ...blocks }, loadFlags(flags), now);
 }
 
 export function idsOf(jobs) {

@@ -1,9 +1,12 @@
 import { ActivityFailure, ApplicationFailure, ensureApplicationFailure, TimeoutFailure } from '@temporalio/common';
 import type { ActivityOptions } from '@temporalio/workflow';
-import type { Dependencies } from '../../src/activities/dependencies.js';
 import { createControlActivities, createMergeActivities } from '../../src/activities/index.js';
+import type { TempoDependencies } from '../../src/activities/on-request/index.js';
 import type { Settings } from '../../src/config/settings.js';
 import type { StoredObject } from '../../src/storage/object-store.js';
+import { createTempoCompactor } from '../../src/tempo/compactor.js';
+import { tempo } from '../../src/tempo/database.js';
+import type { MergeThreads } from '../../src/tempo/merge/types.js';
 import type { MemoryStore, StoreCall } from '../helpers/memory-store.js';
 import type { Seeded } from '../helpers/seeded.js';
 import { isWrite } from '../helpers/test-bucket.js';
@@ -135,6 +138,7 @@ export class Cluster {
 
   private activitiesOf(process: Process): NonNullable<Process['activities']> {
     const { scheduler, merger } = this.parts;
+    const threads = { merger, mergeSlots: (merge: () => unknown) => merge() } as unknown as MergeThreads;
     const dependencies = {
       store: this.storeFor(
         () => this.current,
@@ -143,10 +147,11 @@ export class Cluster {
       settings: { current: () => process.settings },
       memory: new Map(),
       clock: () => scheduler.now + process.skewMs,
-      merger,
-      mergeSlots: (merge: () => unknown) => merge(),
+      database: tempo,
+      compactor: createTempoCompactor(threads),
+      ...threads,
       mergeWatcher: { progressed: () => {}, ended: () => {} },
-    } as unknown as Dependencies;
+    } as unknown as TempoDependencies;
     return Object.assign(createControlActivities(dependencies), createMergeActivities(dependencies)) as never;
   }
 

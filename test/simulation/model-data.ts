@@ -1,10 +1,10 @@
 import { BadBlockError } from '../../src/commit/errors.js';
+import { blockKey, shardNameOf } from '../../src/commit/meta.js';
 import type { ObjectStore, StoredObject } from '../../src/storage/object-store.js';
 import { settleAll } from '../../src/support/settle.js';
 import { latest } from '../../src/support/time.js';
 import type { BlockSink } from '../../src/tempo/block/block-writer.js';
-import { blockKey } from '../../src/tempo/block/keys.js';
-import { type BlockMeta, shardNameOf } from '../../src/tempo/block/meta.js';
+import type { BlockMeta } from '../../src/tempo/block/meta.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';
 import type {
   Merger,

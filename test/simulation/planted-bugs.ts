@@ -12,13 +12,13 @@ const PROTOCOL_BUGS: Bug[] = [
   {
     name: 'retiring before publishing',
     file: 'commit/jobs/finish.ts',
-    sound: "if (state.status === 'committed') await publishAll(store, state.intent.job);",
-    buggy: "if (state.status === 'committed') await inParallel(job.inputs, (id) => retire(store, job, id));",
+    sound: "if (state.status === 'committed') await publishAll(bucket, state.intent.job);",
+    buggy: "if (state.status === 'committed') await inParallel(job.inputs, (id) => retire(bucket, job, id));",
     breaks: /spans are lost/,
   },
   {
     name: 'deleting the meta before the marker is written',
-    file: 'commit/jobs/finish.ts',
+    file: 'tempo/blocklist/changes.ts',
     sound: 'if (!meta) return;',
     buggy: 'if (!meta) return; await store.delete([blockKey(block, META_FILE)]);',
     breaks: /spans are lost|an index lacks spans/,
@@ -67,8 +67,8 @@ const PROTOCOL_BUGS: Bug[] = [
   },
   {
     name: 'quarantining a block for one bad read',
-    file: 'activities/jobs/merging.ts',
-    sound: 'earlier.suspects.includes(error.blockID)',
+    file: 'activities/jobs/merge-attempt.ts',
+    sound: 'this.earlier.suspects.includes(blockID)',
     buggy: 'true',
     breaks: /a healthy block is quarantined/,
   },
@@ -108,7 +108,7 @@ const GUARD_BUGS: Bug[] = [
   },
   {
     name: 'trusting a successor whose bloom filter is cut',
-    file: 'commit/blocks/condition.ts',
+    file: 'tempo/blocklist/records.ts',
     sound: '(publication?.sideBytes ?? 0)',
     buggy: '0',
     breaks: /last whole copy is deleted/,
@@ -172,7 +172,7 @@ const GUARD_BUGS: Bug[] = [
   {
     name: 'hiding a block that is put back',
     file: 'commit/lineage/review-lineage.ts',
-    sound: 'if (isBeingRetired || !(await isLive(store, block.meta)))',
+    sound: 'if (isBeingRetired || !(await isLive(bucket, block.meta)))',
     buggy: 'if (true)',
     breaks: /neither indexed, retired nor reported/,
   },
@@ -220,7 +220,7 @@ const GUARD_BUGS: Bug[] = [
   },
   {
     name: 'sweeping a folder that holds foreign files',
-    file: 'commit/poll/listing.ts',
+    file: 'commit/poll/listed.ts',
     sound: '(block.otherKeys ??= []).push(object.key)',
     buggy: 'void 0',
     breaks: /someone else's file is touched: [tu]\//,

@@ -1,6 +1,7 @@
+import { blockFolder } from '../../src/commit/meta.js';
 import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import { messageOf } from '../../src/support/errors.js';
-import { blockFolder, META_FILE } from '../../src/tempo/block/keys.js';
+import { META_FILE } from '../../src/tempo/block/keys.js';
 import type { TestTopic } from '../helpers/kafka-client.js';
 import type { TestTrace } from '../helpers/otlp.js';
 import { RECORD_TIME, recordOf } from '../helpers/records.js';

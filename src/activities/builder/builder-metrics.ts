@@ -3,7 +3,7 @@
 import { exponentialBuckets } from 'prom-client';
 import { counter, gauge, histogram, metrics as sharedMetrics } from '../../support/metrics.js';
 import type { BuildReport } from '../../tempo/builder/build-report.js';
-import { countIncompleteTraces } from '../jobs/job-metrics.js';
+import { countIncompleteTraces } from '../../tempo/metrics.js';
 
 const BUILDER = 'tempo_block_builder_';
 const SECONDS = exponentialBuckets(0.05, 2, 15);

@@ -1,6 +1,6 @@
 import { Context } from '@temporalio/activity';
-import type { Bucket } from '../../commit/bucket.js';
 import { logger } from '../../support/logger.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
 import type { BuildRequest } from '../../tempo/builder/build-range.js';
 import type { BuildReport } from '../../tempo/builder/build-report.js';
 import { findPosition } from '../../tempo/builder/range/position.js';
@@ -42,7 +42,7 @@ export interface RangeBuilder {
 }
 
 export interface BuildDependencies {
-  bucket(): Bucket;
+  bucket(): TempoBucket;
   topic: Topic;
   cycleMs: number;
   builder: RangeBuilder;

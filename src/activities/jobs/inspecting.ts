@@ -2,11 +2,9 @@
 
 import { readCondition } from '../../commit/blocks/condition.js';
 import { quarantine } from '../../commit/blocks/quarantine.js';
-import type { Bucket } from '../../commit/bucket.js';
-import { BadBlockError } from '../../commit/errors.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
-import { mergeOptionsFor } from '../../tempo/merge/options.js';
-import type { Copier } from '../../tempo/redaction/clean-copies.js';
+import type { Compactor } from '../../commit/compactor.js';
+import type { Bucket } from '../../commit/database.js';
+import type { Meta } from '../../commit/meta.js';
 import { announceQuarantine } from '../polling/findings.js';
 
 /**
@@ -14,20 +12,16 @@ import { announceQuarantine } from '../polling/findings.js';
  * that it stands in for none of the blocks that it was made from.
  */
 export async function quarantineIfGarbled(
-  { store, settings }: Bucket,
-  { merger, mergeSlots }: Copier,
-  meta: BlockMeta,
+  bucket: Bucket,
+  compactor: Compactor,
+  meta: Meta,
 ): Promise<string | undefined> {
-  const options = { ...mergeOptionsFor(settings, meta.tenantID), deep: true };
-  const findFault = (): Promise<string | undefined> =>
-    mergeSlots(() => merger.inspect({ store, meta }, options)).then(
-      () => undefined,
-      (error: unknown) => (error instanceof BadBlockError ? error.reason : Promise.reject(error)),
-    );
+  const { store } = bucket;
+  const findFault = (): Promise<string | undefined> => compactor.findDamage(bucket, meta);
   // A store can garble one read.
   const fault = (await findFault()) && (await findFault());
   // A poll sees a missing file for itself, and the block may have been rightly deleted while it was read.
-  if (!fault || (await readCondition(store, meta)).flaw) return fault;
+  if (!fault || (await readCondition(bucket, meta)).flaw) return fault;
   await quarantine(store, meta, 'bad-data', fault);
   announceQuarantine(meta.tenantID, meta.blockID, fault);
   return fault;

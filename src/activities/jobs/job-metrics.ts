@@ -1,7 +1,4 @@
 import { JOB_TYPES, metrics } from '../../support/metrics.js';
-import type { IncompleteTraces } from '../../tempo/block/incomplete-traces.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
-import type { MergeCounts } from '../../tempo/merge/types.js';
 import type { JobOutcome } from '../types.js';
 
 export interface CountedJob {
@@ -40,29 +37,6 @@ export function countJobEnd({ tenant, kind }: CountedJob, outcome: JobOutcome, s
 export function countMergeAttempt(tenant: string, attempt: number, worker_id: string): void {
   metrics.workerJobs.inc();
   metrics.jobRetries.inc({ tenant, job_type: JOB_TYPES.compaction, worker_id }, Number(attempt > 1));
-}
-
-/** As in Tempo, the work of a merge counts whether or not its job then commits. */
-export function countMerge(inputs: BlockMeta[], outputs: BlockMeta[], counts: MergeCounts): void {
-  const level = Math.max(...inputs.map((meta) => meta.compactionLevel));
-  const [{ tenantID: tenant, replicationFactor: replication_factor }] = inputs;
-  metrics.blocksMerged.inc({ level }, inputs.length);
-  metrics.tracesWritten.inc({ level }, counts.tracesOut);
-  metrics.bytesWritten.inc({ level }, counts.bytesOut);
-  metrics.tracesCombined.inc({ level }, Math.max(0, counts.tracesIn - counts.tracesOut));
-  for (const each of [metrics.spansDeduped, metrics.spansCombined])
-    each.inc({ replication_factor }, counts.duplicateSpans);
-  metrics.discardedSpans.inc({ reason: 'trace_too_large_to_compact', tenant }, counts.droppedSpans);
-  for (const { size } of outputs) metrics.outputBytes.observe(size);
-}
-
-export function countIncompleteTraces(
-  tenant: string,
-  phase: 'compactor_combine' | 'wal_to_complete',
-  counts: IncompleteTraces,
-): void {
-  metrics.warnings.inc({ tenant, reason: `rootless_trace_${phase}` }, counts.rootless);
-  metrics.warnings.inc({ tenant, reason: `disconnected_trace_${phase}` }, counts.disconnected);
 }
 
 /** As in Tempo, the rewrite of each block is one job of a redaction. */

@@ -1,169 +1,92 @@
-import { randomUUID } from 'node:crypto';
-import { Context } from '@temporalio/activity';
-import { withSideBytes } from '../../commit/blocks/condition.js';
 import { quarantineIfLive } from '../../commit/blocks/quarantine.js';
-import type { Bucket } from '../../commit/bucket.js';
+import type { Compactor, Written } from '../../commit/compactor.js';
 import { underCycleSettings } from '../../commit/control/cycle-settings.js';
-import { BadBlockError } from '../../commit/errors.js';
-import { deleteUnpublishedBlock } from '../../commit/jobs/discard.js';
 import { readInputs } from '../../commit/jobs/inputs.js';
+import type { Bucket } from '../../commit/database.js';
+import { BadBlockError } from '../../commit/errors.js';
+import { includesTenant, tenantPolicy } from '../../config/settings.js';
 import type { CompactJob } from '../../planning/types.js';
-import type { ObjectStore } from '../../storage/object-store.js';
-import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';
-import { mergeOptionsFor } from '../../tempo/merge/options.js';
-import type { MergeControl, Merger, MergeRequest } from '../../tempo/merge/types.js';
-import { type CurrentBucket, currentBucket, type Dependencies, mayChange } from '../dependencies.js';
+import { currentBucket, type Dependencies } from '../dependencies.js';
 import { announceQuarantine } from '../polling/findings.js';
 import { readPaused } from '../polling/pauses.js';
 import { runStep } from '../run-step.js';
-import type { Assigned, MergeHeartbeat, Written } from '../types.js';
-import { countIncompleteTraces, countMerge, countMergeAttempt } from './job-metrics.js';
-
-/** A merge that reports no progress for this long stops its heartbeat, and so gives the job to another attempt. */
-const STALL_MS = 10 * 60_000;
-/** For the progress bar. Verifying is the rest. */
-const MERGE_SHARE = 0.85;
+import type { Assigned } from '../types.js';
+import { countMergeAttempt } from './job-metrics.js';
+import { MergeAttempt } from './merge-attempt.js';
+import { deleteAfterFailure, deleteUnpublished } from './unpublished.js';
 
 /**
- * Writes and checks blocks that lack only their meta.json, under fresh ids for each attempt. Null if the job no
- * longer applies. One activity does both, so that an output which fails the check is merged again.
+ * Writes and verifies a job's outputs, which no reader sees until the job has committed. Null if the job no longer
+ * applies. One activity does both, so that an output which fails its check is merged again.
  */
 export async function mergeAndVerify(dependencies: Dependencies, job: Assigned<CompactJob>): Promise<Written | null> {
-  const { merger, mergeWatcher, mergeSlots } = dependencies;
+  const { compactor, mergeWatcher, mergeSlots, workerID } = dependencies;
   const bucket = currentBucket(dependencies);
-  const context = Context.current();
-  const earlier = { outputs: [], suspects: [], ...(context.info.heartbeatDetails as MergeHeartbeat | undefined) };
-  const blockIDs = Array.from({ length: job.shards ?? 1 }, () => randomUUID());
-  const [outputs, suspects] = [[...earlier.outputs, ...blockIDs], [...earlier.suspects]];
+  const outputIDs = Array.from({ length: job.shards ?? 1 }, () => bucket.database.newBlockID());
+  const attempt = new MergeAttempt(outputIDs, (done) => mergeWatcher.progressed(job.id, done));
 
-  // Waiting for a thread is no stall.
-  let progress = { done: 0, at: Infinity };
-  const onProgress = (done: number): void => {
-    progress = { done, at: Date.now() };
-    mergeWatcher.progressed(job.id, done);
-  };
-  const beat = (): void => {
-    const details: MergeHeartbeat = { outputs, suspects, percent: Math.floor(progress.done * 100) };
-    if (Date.now() - progress.at < STALL_MS) context.heartbeat(details);
-  };
-
-  let result: Written | null = null;
-  const attempt = async (): Promise<Written | null> => {
+  const whenAThreadIsFree = async (): Promise<Written | null> => {
+    let written: Written | null = null;
     try {
-      context.cancellationSignal.throwIfAborted();
-      countMergeAttempt(job.tenant, context.info.attempt, dependencies.workerID);
-      onProgress(0);
+      attempt.signal.throwIfAborted();
+      countMergeAttempt(job.tenant, attempt.number, workerID);
+      attempt.onProgress(0);
       // Temporal refuses the result of an attempt that it has given up on, so no job can commit these.
-      await deleteUnpublished(bucket, job.tenant, earlier.outputs);
-      result = await writeBlocks(bucket, merger, job, blockIDs, { signal: context.cancellationSignal, onProgress });
-      return result;
+      await deleteUnpublished(bucket, job.tenant, attempt.earlierOutputs);
+      return (written = await merge(await underCycleSettings(bucket), compactor, job, attempt));
     } catch (error) {
-      await deleteUnpublished(bucket, job.tenant, blockIDs).catch((cause: unknown) => {
-        logger.warn(
-          { tenant: job.tenant, job: job.id, block: blockIDs.join() },
-          `Could not remove an unfinished block: ${messageOf(cause)}`,
-        );
-      });
-      context.cancellationSignal.throwIfAborted();
-      metrics.mergeErrors.inc();
-      if (!(error instanceof BadBlockError)) throw error;
-      if (earlier.suspects.includes(error.blockID)) return await quarantineInput(bucket, job, error);
-      // A store can garble a read or deny an object for a moment, so it takes a second attempt to convict.
-      suspects.push(error.blockID);
-      beat();
-      throw new Error(`${error.message}; it will be read again`, { cause: error });
+      await deleteAfterFailure(bucket, job, attempt.outputs);
+      attempt.signal.throwIfAborted();
+      return await blame(bucket, job, attempt, error);
     } finally {
-      mergeWatcher.ended(job.id, result !== null);
+      mergeWatcher.ended(job.id, written !== null);
     }
   };
-  // At once, so that the next attempt knows these ids even if the worker dies early.
-  beat();
-  return runStep(() => mergeSlots(attempt), beat);
+  return runStep(() => mergeSlots(whenAThreadIsFree), attempt.beat);
 }
 
-/** Fails the job for good, unless the input only seemed bad because another job had replaced it. */
-async function quarantineInput({ store }: Bucket, { tenant }: CompactJob, error: BadBlockError): Promise<null> {
-  if (!(await quarantineIfLive(store, { tenantID: tenant, blockID: error.blockID }, error.reason))) return null;
-  announceQuarantine(tenant, error.blockID, error.reason);
-  throw error;
-}
-
-export async function deleteUnpublished(bucket: Bucket, tenantID: string, blockIDs: string[]): Promise<void> {
-  for (const blockID of blockIDs) await deleteUnpublishedBlock(bucket, { tenantID, blockID });
-}
-
-async function writeBlocks(
-  ownBucket: CurrentBucket,
-  merger: Merger,
+async function merge(
+  bucket: Bucket,
+  compactor: Compactor,
   job: Assigned<CompactJob>,
-  blockIDs: string[],
-  { signal, onProgress }: Required<Pick<MergeControl, 'signal' | 'onProgress'>>,
+  attempt: MergeAttempt,
 ): Promise<Written | null> {
-  const bucket = await underCycleSettings(ownBucket);
-  const { store, settings } = bucket;
-  const log = logger.child({ tenant: job.tenant, job: job.id });
-  const stopped = mayChange(bucket, job.tenant)
-    ? (await readPaused(bucket, job.tenant)).compaction
-    : 'the settings now leave this tenant alone';
+  const { tenant, id: jobID, shards } = job;
+  const log = logger.child({ tenant, job: jobID });
+  const stopped = await whyNotMerge(bucket, tenant);
   // Of two differing copies the earlier input's wins. Tempo's workers take inputs in listing order, which is by id.
-  const inputs = stopped ? { unavailable: stopped } : await readInputs(bucket, job.tenant, job.blocks.toSorted());
+  const inputs = stopped ? { unavailable: stopped } : await readInputs(bucket, tenant, job.blocks.toSorted());
   if ('unavailable' in inputs) {
     log.info(`Merge called off: ${inputs.unavailable}`);
     return null;
   }
 
-  const request = {
-    inputs: inputs.metas.map((meta) => ({ store, meta })),
-    options: mergeOptionsFor(settings, job.tenant),
-  };
-  const { outputs, counts, verify } = await (job.shards ? split : merge)(merger, request, store, blockIDs, {
-    signal,
-    onProgress: (done) => onProgress(done * MERGE_SHARE),
-    onDrop: (drop) => log.warn(drop, 'Dropped spans of a trace that exceeds max_bytes_per_trace'),
-    onIncomplete: (traces) => countIncompleteTraces(job.tenant, 'compactor_combine', traces),
-  });
-  const measured = await withSideBytes(store, outputs);
-  await verify({ signal, onProgress: (done) => onProgress(MERGE_SHARE + done * (1 - MERGE_SHARE)) }).catch(
-    (error: unknown) => {
-      // The fault is in our output and not in an input, so another attempt may do better.
-      throw error instanceof BadBlockError ? new Error(`the output failed its check: ${error.message}`) : error;
-    },
-  );
-  signal.throwIfAborted();
-
-  countMerge(inputs.metas, outputs, counts);
-  const { bytesIn, bytesOut, duplicateSpans } = counts;
+  const order = { tenant, jobID, inputs: inputs.metas, outputIDs: attempt.outputs, isSplit: Boolean(shards) };
+  const written = await compactor.merge(bucket, order, attempt);
+  const { bytesIn, bytesOut, duplicateSpans } = written.counts;
   log.info(
-    { block: outputs.map((meta) => meta.blockID).join(), bytesIn, bytesOut, duplicateSpans },
-    `Merged ${job.blocks.length} blocks to level ${job.level}${job.shards ? `, in ${job.shards} shards` : ''}`,
+    { block: written.outputs.map((meta) => meta.blockID).join(), bytesIn, bytesOut, duplicateSpans },
+    `Merged ${job.blocks.length} blocks to level ${job.level}${shards ? `, in ${shards} shards` : ''}`,
   );
-  return { outputs: measured, counts };
+  return written;
 }
 
-type Write = (
-  merger: Merger,
-  request: Omit<MergeRequest, 'output'>,
-  store: ObjectStore,
-  blockIDs: string[],
-  control: MergeControl,
-) => Promise<Written & { verify(control: MergeControl): Promise<void> }>;
+/** A job may have been planned under other settings, even by an earlier run. */
+async function whyNotMerge(bucket: Bucket, tenant: string): Promise<string | undefined> {
+  const { settings } = bucket;
+  const isLeftAlone = !includesTenant(settings, tenant) || tenantPolicy(settings, tenant).disabled.value;
+  return isLeftAlone ? 'the settings now leave this tenant alone' : (await readPaused(bucket, tenant)).compaction;
+}
 
-const merge: Write = async (merger, request, store, [blockID], control) => {
-  const result = await merger.merge({ ...request, output: { store, blockID } }, control);
-  return {
-    outputs: [result.meta],
-    counts: result.counts,
-    verify: (checking) => merger.verify(store, result, request.options, checking),
-  };
-};
-
-const split: Write = async (merger, request, store, blockIDs, control) => {
-  const result = await merger.split({ ...request, output: { store, blockIDs } }, control);
-  return {
-    outputs: result.outputs.map(({ meta, shard }) => ({ ...meta, shard: { index: shard, count: blockIDs.length } })),
-    counts: result.counts,
-    verify: (checking) => merger.verifySplit(store, result, request.options, checking),
-  };
-};
+/** Throws, unless an input only seemed bad because another job had replaced it. */
+async function blame(bucket: Bucket, { tenant }: CompactJob, attempt: MergeAttempt, error: unknown): Promise<null> {
+  metrics.mergeErrors.inc();
+  if (!(error instanceof BadBlockError)) throw error;
+  // A store can garble a read or deny an object for a moment, so it takes two attempts to convict an input.
+  if (!attempt.blamesAgain(error.blockID)) throw new Error(`${error.message}; it will be read again`, { cause: error });
+  if (!(await quarantineIfLive(bucket, { tenantID: tenant, blockID: error.blockID }, error.reason))) return null;
+  announceQuarantine(tenant, error.blockID, error.reason);
+  throw error;
+}

@@ -1,17 +1,16 @@
 import pMap from 'p-map';
-import { readRecord } from '../../commit/blocks/block-record.js';
+import { readRecord } from '../../commit/blocks/block-files.js';
+import type { Compactor } from '../../commit/compactor.js';
 import { underCycleSettings, whyNotDestroy } from '../../commit/control/cycle-settings.js';
-import { deleteRetired } from '../../commit/deletion/delete.js';
+import type { Bucket } from '../../commit/database.js';
+import { deleteRetired, type Deletion } from '../../commit/deletion/delete.js';
 import { whyRetentionIsOff } from '../../commit/deletion/deletion-stops.js';
 import { decideJob } from '../../commit/jobs/decide.js';
 import { discardJob } from '../../commit/jobs/discard.js';
 import { retireInputs } from '../../commit/jobs/finish.js';
-import type { BucketJob, Decision, Deletion, MarkedBlock } from '../../commit/types.js';
+import type { BucketJob, Decision, MarkedBlock } from '../../commit/jobs/job.js';
 import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';
-import { META_FILE } from '../../tempo/block/keys.js';
-import type { Copier } from '../../tempo/redaction/clean-copies.js';
-import type { CurrentBucket } from '../dependencies.js';
 import { dueForDeletion, dueForExpiry, readCautiousTime } from '../due.js';
 import { warnOnce } from '../polling/findings.js';
 import type { Retirement } from '../types.js';
@@ -20,7 +19,7 @@ import { quarantineIfGarbled } from './inspecting.js';
 const ANOTHER_WORKER_MS = 1000;
 
 /** The retention may have been raised since the job was planned, perhaps to undo a mistake. */
-export async function decideExpiry(own: CurrentBucket, job: BucketJob): Promise<Decision> {
+export async function decideExpiry(own: Bucket, job: BucketJob): Promise<Decision> {
   const bucket = await underCycleSettings(own);
   if (await whyRetentionIsOff(bucket, job.tenant)) return discardJob(bucket, job);
   if (await areExpired(bucket, job)) return decideJob(bucket, job);
@@ -31,16 +30,16 @@ export async function decideExpiry(own: CurrentBucket, job: BucketJob): Promise<
   return discardJob(bucket, job);
 }
 
-async function areExpired(bucket: CurrentBucket, { tenant, inputs }: BucketJob): Promise<boolean> {
+async function areExpired(bucket: Bucket, { tenant, inputs }: BucketJob): Promise<boolean> {
   const isDue = dueForExpiry(bucket, tenant, await readCautiousTime(bucket));
   const hasExpired = async (blockID: string): Promise<boolean> => {
-    const record = await readRecord(bucket.store, { tenantID: tenant, blockID }, META_FILE);
+    const record = await readRecord(bucket, { tenantID: tenant, blockID }, 'meta');
     return record !== undefined && isDue(record.meta);
   };
   return (await pMap(inputs, hasExpired, { concurrency: bucket.settings.retention.concurrency })).every(Boolean);
 }
 
-export async function retireAndLog(bucket: CurrentBucket, job: BucketJob): Promise<Retirement> {
+export async function retireAndLog(bucket: Bucket, job: BucketJob): Promise<Retirement> {
   const blocks = await retireInputs(bucket, job);
   if (job.kind === 'expire')
     logger.info({ tenant: job.tenant, job: job.id, blocks: blocks.length, block: job.inputs.join() }, 'Expired blocks');
@@ -49,8 +48,8 @@ export async function retireAndLog(bucket: CurrentBucket, job: BucketJob): Promi
 
 /** The cycle finds the blocks that are kept again, and deletes them or brings them back. */
 export async function deleteIfAllowed(
-  bucket: CurrentBucket,
-  reader: Copier,
+  bucket: Bucket,
+  compactor: Compactor,
   tenant: string,
   blocks: MarkedBlock[],
 ): Promise<Deletion> {
@@ -64,7 +63,7 @@ export async function deleteIfAllowed(
     return { deleted: [], kept: blocks.map((each) => each.blockID), waiting: [], waitMs: 0 };
   const isDue = await dueForDeletion(bucket, tenant, await readCautiousTime(bucket));
   const deletion = await deleteRetired(bucket, tenant, blocks, isDue, (meta) =>
-    quarantineIfGarbled(bucket, reader, meta),
+    quarantineIfGarbled(bucket, compactor, meta),
   );
   const { deleted } = deletion;
   metrics.blocksDeleted.inc(deleted.length);

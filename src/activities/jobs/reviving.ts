@@ -3,18 +3,20 @@
 import { randomUUID } from 'node:crypto';
 import { originOf } from '../../commit/blocks/block-record.js';
 import { type Condition, describeDamage } from '../../commit/blocks/condition.js';
-import type { Bucket } from '../../commit/bucket.js';
+import type { Compactor, Copy } from '../../commit/compactor.js';
 import { retentionOfCycle } from '../../commit/control/cycle-settings.js';
 import { findPause, listPauses } from '../../commit/control/pauses.js';
+import type { Bucket } from '../../commit/database.js';
 import { decideJob } from '../../commit/jobs/decide.js';
 import { discardJob } from '../../commit/jobs/discard.js';
 import { retireInputs } from '../../commit/jobs/finish.js';
+import type { BucketJob } from '../../commit/jobs/job.js';
 import { isRestedOn } from '../../commit/lineage/last-look.js';
 import { isWithdrawal, type Revival } from '../../commit/lineage/revivals.js';
 import { wantedRevivals } from '../../commit/lineage/withheld.js';
+import type { Meta } from '../../commit/meta.js';
 import { readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import { readStoreClock } from '../../commit/store-clock.js';
-import type { BucketJob } from '../../commit/types.js';
 import { includesTenant, tenantPolicy } from '../../config/settings.js';
 import type { ReviveJob } from '../../planning/types.js';
 import { inChunks } from '../../support/chunks.js';
@@ -22,8 +24,6 @@ import { mapAll } from '../../support/concurrency.js';
 import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';
 import { fromUnixMillis, latest } from '../../support/time.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
-import { type Copier, type Copy, copySources } from '../../tempo/redaction/clean-copies.js';
 import { cautiousTimeOf, dueForExpiry, dueUnder } from '../due.js';
 import { quarantineIfGarbled } from './inspecting.js';
 
@@ -79,45 +79,48 @@ async function wantedByAll(bucket: Bucket, poll: TenantPoll): Promise<Revival[]>
 }
 
 /** Each block is a job of the commit protocol by itself. Resolves to how many came back. */
-export async function reviveBlocks(bucket: Bucket, copier: Copier, { tenant, blocks }: ReviveJob): Promise<number> {
+export async function reviveBlocks(
+  bucket: Bucket,
+  compactor: Compactor,
+  { tenant, blocks }: ReviveJob,
+): Promise<number> {
   if (findPause(await listPauses(bucket.store), { kind: 'purging', tenant })) return 0;
-  const ours = await findSoundestRevivals(bucket, copier, tenant, blocks);
-  const done = await mapAll(ours, REVIVALS_AT_ONCE, (revival) => revive(bucket, copier, tenant, revival));
+  const ours = await findSoundestRevivals(bucket, compactor, tenant, blocks);
+  const done = await mapAll(ours, REVIVALS_AT_ONCE, (revival) => revive(bucket, compactor, tenant, revival));
   return done.filter(Boolean).length;
 }
 
 /** A source that turns out to be garbled gets a quarantine mark, and the next poll looks for sounder ones. */
 async function findSoundestRevivals(
   bucket: Bucket,
-  copier: Copier,
+  compactor: Compactor,
   tenant: string,
   targets: string[],
 ): Promise<Revival[]> {
   const inspected = new Set<string>();
+  const isGarbled = async (source: Condition, revival: Revival): Promise<boolean> => {
+    if (inspected.has(source.blockID) || !(await isWorthReading(bucket, source, revival))) return false;
+    inspected.add(source.blockID);
+    return (await quarantineIfGarbled(bucket, compactor, source.record!.meta)) !== undefined;
+  };
   for (;;) {
     const revivals = await revivalsOf(bucket, await readBlocklist(bucket, tenant));
     const ours = revivals.filter(({ target }) => targets.includes(target.blockID));
-    let isSound = true;
-    for (const revival of ours) {
-      for (const { block } of revival.sources) {
-        if (inspected.has(block.blockID) || !(await isWorthReading(bucket, block, revival))) continue;
-        inspected.add(block.blockID);
-        if (await quarantineIfGarbled(bucket, copier, block.record!.meta)) isSound = false;
-      }
-    }
-    if (isSound) return ours;
+    const sources = ours.flatMap((revival) => revival.sources.map(({ block }) => ({ block, revival })));
+    const verdicts = await mapAll(sources, 1, ({ block, revival }) => isGarbled(block, revival));
+    if (!verdicts.includes(true)) return ours;
   }
 }
 
 /** A copy is only compared with its source. That will do unless there is a choice, or an earlier copy has failed. */
-async function isWorthReading({ store }: Bucket, source: Condition, { target }: Revival): Promise<boolean> {
+async function isWorthReading(bucket: Bucket, source: Condition, { target }: Revival): Promise<boolean> {
   if (source.isQuarantined) return false;
   const hasFailedBefore = target.isQuarantined && target.record && originOf(target.record) === source.blockID;
-  return hasFailedBefore || isRestedOn(store, source.record!);
+  return hasFailedBefore || isRestedOn(bucket, source.record!);
 }
 
-async function revive(bucket: Bucket, copier: Copier, tenant: string, revival: Revival): Promise<boolean> {
-  const { copies, clearOf } = await copySources(bucket, copier, tenant, revival.sources);
+async function revive(bucket: Bucket, compactor: Compactor, tenant: string, revival: Revival): Promise<boolean> {
+  const { copies, clearOf } = await compactor.copy(bucket, tenant, revival.sources);
   const job = { ...jobOf(bucket, tenant, revival, copies), clearOf };
   if ((await decideJob(bucket, job)) === 'abort' && (await discardJob(bucket, job)) === 'abort') return false;
   await retireInputs(bucket, job);
@@ -158,7 +161,7 @@ function jobOf(bucket: Bucket, tenant: string, revival: Revival, copies: Copy[])
 }
 
 /** For the marker of a block that has lost its meta. What is left of its data must not fall due too early. */
-function standInMeta({ clock }: Bucket, { target, sources, isPartial, madeFrom }: Revival): BlockMeta {
+function standInMeta({ clock }: Bucket, { target, sources, isPartial, madeFrom }: Revival): Meta {
   const metas = sources.map(({ block }) => block.record!.meta);
   const endTime = latest([...metas.map((meta) => meta.endTime), ...(isPartial ? [fromUnixMillis(clock())] : [])]);
   return { ...metas[0], blockID: target.blockID, endTime, size: 0, replaces: madeFrom, shard: undefined };

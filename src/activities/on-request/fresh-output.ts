@@ -1,9 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { Context } from '@temporalio/activity';
-import type { Bucket } from '../../commit/bucket.js';
-import { deleteUnpublishedBlock } from '../../commit/jobs/discard.js';
-import { messageOf } from '../../support/errors.js';
-import { logger } from '../../support/logger.js';
+import type { Bucket } from '../../commit/database.js';
+import { deleteAfterFailure, deleteUnpublished } from '../jobs/unpublished.js';
 import { runStep } from '../run-step.js';
 
 /** Runs an attempt that writes a block under a new id. It removes what earlier attempts left, and its own if it fails. */
@@ -14,19 +11,17 @@ export function withFreshOutput<Result>(
 ): Promise<Result> {
   const context = Context.current();
   const earlier = (context.info.heartbeatDetails as string[] | undefined) ?? [];
-  const blockID = randomUUID();
+  const blockID = bucket.database.newBlockID();
   const beat = (): void => context.heartbeat([...earlier, blockID]);
   beat();
   return runStep(async () => {
     try {
-      for (const each of earlier) await deleteUnpublishedBlock(bucket, { tenantID, blockID: each });
+      await deleteUnpublished(bucket, tenantID, earlier);
       const result = await write(blockID, context.cancellationSignal);
       context.cancellationSignal.throwIfAborted();
       return result;
     } catch (error) {
-      await deleteUnpublishedBlock(bucket, { tenantID, blockID }).catch((cause: unknown) => {
-        logger.warn({ tenant: tenantID, block: blockID }, `Could not remove an unfinished block: ${messageOf(cause)}`);
-      });
+      await deleteAfterFailure(bucket, { tenant: tenantID }, [blockID]);
       context.cancellationSignal.throwIfAborted();
       throw error;
     }

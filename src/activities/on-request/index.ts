@@ -1,11 +1,17 @@
 import { cancellationSignal } from '@temporalio/activity';
+import type { Database } from '../../commit/database.js';
 import { beginPurge, endPurge, purgeSome, type PurgeStep } from '../../commit/deletion/purge.js';
 import { pollTenant } from '../../commit/poll/poll-tenant.js';
+import type { BlockMeta } from '../../tempo/block/meta.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
+import type { MergeThreads } from '../../tempo/merge/types.js';
+import { rewriteBlock } from '../../tempo/redaction/rewrite-block.js';
+import type { TempoSettingsSource } from '../../tempo/settings/settings.js';
 import { currentBucket, type Dependencies } from '../dependencies.js';
 import { countRewrite } from '../jobs/job-metrics.js';
 import { runStep } from '../run-step.js';
 import { withFreshOutput } from './fresh-output.js';
-import { rewriteBlock, scanForTraces } from './redacting.js';
+import { scanForTraces } from './redacting.js';
 import { restoreMany } from './restore-many.js';
 import { copyExpired } from './restoring.js';
 import type {
@@ -17,6 +23,12 @@ import type {
   RestoreRequest,
   RewrittenBlock,
 } from './types.js';
+
+/** Redaction and restore exist only for Tempo, and use its merge directly. */
+export interface TempoDependencies extends Dependencies, MergeThreads {
+  database: Database<BlockMeta>;
+  settings: TempoSettingsSource;
+}
 
 /** The steps of `redact`, `restore` and `purge-tenant` that run on the control queue. */
 export interface OnRequestActivities {
@@ -34,9 +46,9 @@ export interface RewriteActivities {
   rewriteBlock(request: RedactionRequest, block: string): Promise<RewrittenBlock | null>;
 }
 
-export function createOnRequestActivities(dependencies: Dependencies): OnRequestActivities {
+export function createOnRequestActivities(dependencies: TempoDependencies): OnRequestActivities {
   const { merger } = dependencies;
-  const bucket = (): ReturnType<typeof currentBucket> => currentBucket(dependencies);
+  const bucket = (): TempoBucket => tempoBucketOf(dependencies);
   return {
     scanForTraces: (request, skipped) => runStep(() => scanForTraces(bucket(), merger, request, skipped)),
     copyExpired: (request) =>
@@ -49,10 +61,10 @@ export function createOnRequestActivities(dependencies: Dependencies): OnRequest
   };
 }
 
-export function createRewriteActivities(dependencies: Dependencies): RewriteActivities {
+export function createRewriteActivities(dependencies: TempoDependencies): RewriteActivities {
   return {
     rewriteBlock(request, input) {
-      const bucket = currentBucket(dependencies);
+      const bucket = tempoBucketOf(dependencies);
       return withFreshOutput(bucket, request.tenant, (output, signal) =>
         dependencies.mergeSlots(() =>
           countRewrite(request.tenant, () =>
@@ -62,4 +74,8 @@ export function createRewriteActivities(dependencies: Dependencies): RewriteActi
       );
     },
   };
+}
+
+function tempoBucketOf(dependencies: TempoDependencies): TempoBucket {
+  return currentBucket(dependencies) as TempoBucket;
 }

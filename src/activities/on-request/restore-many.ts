@@ -3,18 +3,18 @@
 
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
-import type { Bucket } from '../../commit/bucket.js';
 import { decideJob } from '../../commit/jobs/decide.js';
 import { deleteUnpublishedBlock, discardJob } from '../../commit/jobs/discard.js';
 import { finishJob } from '../../commit/jobs/finish.js';
+import type { BucketJob } from '../../commit/jobs/job.js';
 import { readRestoredAs } from '../../commit/jobs/restorable.js';
-import type { BucketJob } from '../../commit/types.js';
+import type { BlockAddress } from '../../commit/meta.js';
 import { withSharedReads } from '../../storage/shared-reads.js';
 import { mapAll } from '../../support/concurrency.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
-import type { BlockAddress } from '../../tempo/block/keys.js';
 import type { BlockMeta } from '../../tempo/block/meta.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
 import type { Merger } from '../../tempo/merge/types.js';
 import { checkRestore, copyToKeep, readRestoreBars, type RestoreBars } from './restoring.js';
 import type { BulkRestoreRequest, RestoreOutcome } from './types.js';
@@ -32,7 +32,7 @@ type Checked = { block: string; meta: BlockMeta; clearOf: string[] };
 
 /** What a restore would make of each block. It writes nothing. */
 export async function checkMany(
-  bucket: Bucket,
+  bucket: TempoBucket,
   merger: Merger,
   { tenant, blocks }: Omit<BulkRestoreRequest, 'keepMs'>,
 ): Promise<(Checked | Refusal)[]> {
@@ -44,7 +44,7 @@ export async function checkMany(
 
 /** Once `signal` is aborted it begins no further block, finishes those that it has begun, and throws. */
 export async function restoreMany(
-  bucket: Bucket,
+  bucket: TempoBucket,
   merger: Merger,
   request: BulkRestoreRequest,
   signal: AbortSignal,
@@ -67,7 +67,7 @@ export async function restoreMany(
 }
 
 async function check(
-  bucket: Bucket,
+  bucket: TempoBucket,
   merger: Merger,
   address: BlockAddress,
   bars?: RestoreBars,
@@ -79,7 +79,7 @@ async function check(
   return alreadyAs ? { block, alreadyAs } : failure(block, checked.refused);
 }
 
-async function restore(bucket: Bucket, merger: Merger, checked: Checked, keepMs: number): Promise<RestoreOutcome> {
+async function restore(bucket: TempoBucket, merger: Merger, checked: Checked, keepMs: number): Promise<RestoreOutcome> {
   const { block, meta: original, clearOf } = checked;
   const [tenant, blockID] = [original.tenantID, randomUUID()];
   const copy = await copyToKeep(bucket, original, blockID, keepMs).catch(async (error: unknown) => {
@@ -95,7 +95,7 @@ async function restore(bucket: Bucket, merger: Merger, checked: Checked, keepMs:
 }
 
 /** False if the job lost, and then its copy is gone. If it throws, a poll finishes or discards the job. */
-async function commit(bucket: Bucket, job: BucketJob): Promise<boolean> {
+async function commit(bucket: TempoBucket, job: BucketJob): Promise<boolean> {
   let cause: unknown;
   const decision = await decideJob(bucket, job).catch((error: unknown) => void (cause = error));
   // A decision that failed may still have landed. Discarding finds out, and then deletes nothing.
@@ -103,7 +103,7 @@ async function commit(bucket: Bucket, job: BucketJob): Promise<boolean> {
     if (cause) throw cause;
     return false;
   }
-  await finishJob(bucket.store, job);
+  await finishJob(bucket, job);
   return true;
 }
 

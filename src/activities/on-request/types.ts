@@ -1,5 +1,5 @@
 // Like those in types.ts, these pass through workflow history. The trace ids of a redaction stay in the bucket.
-import type { BlockMeta } from '../../tempo/block/meta.js';
+import type { Meta } from '../../commit/meta.js';
 
 export interface RedactionRequest {
   tenant: string;
@@ -42,7 +42,7 @@ export interface RewrittenBlock {
   traces: number;
   spans: number;
   /** None if the block had no other trace. */
-  outputs: BlockMeta[];
+  outputs: Meta[];
 }
 
 export interface RedactionReport {
@@ -64,7 +64,7 @@ export interface RestoreRequest {
   keepMs: number;
 }
 
-export type RestoreCopy = { meta: BlockMeta; clearOf: string[] } | { refused: string };
+export type RestoreCopy<M extends Meta = Meta> = { meta: M; clearOf: string[] } | { refused: string };
 
 export type RestoreReport = { restoredAs: string; keepUntil: string } | { refused: string };
 

@@ -1,7 +1,7 @@
-import type { Bucket } from '../../commit/bucket.js';
+import type { Bucket } from '../../commit/database.js';
 import { findDamagedOutputs, findWithheld } from '../../commit/lineage/withheld.js';
+import type { Blocklist, Problem } from '../../commit/poll/blocklist.js';
 import type { TenantPoll } from '../../commit/poll/read-blocklist.js';
-import type { Blocklist, Problem } from '../../commit/types.js';
 import type { TenantPlan } from '../../planning/types.js';
 import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';

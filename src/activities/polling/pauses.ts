@@ -1,13 +1,13 @@
-import type { Bucket } from '../../commit/bucket.js';
 import {
   describePause,
   findPause,
   listPauses,
+  type Pause,
   type Paused,
   pausedFor,
-  type Pause,
 } from '../../commit/control/pauses.js';
-import type { Blocklist } from '../../commit/types.js';
+import type { Bucket } from '../../commit/database.js';
+import type { Blocklist } from '../../commit/poll/blocklist.js';
 import { withoutPaused } from '../../planning/pauses.js';
 import type { TenantPlan } from '../../planning/types.js';
 import { warnOnce } from './findings.js';

@@ -1,19 +1,19 @@
 import { pollIntervalOfCycle } from '../../commit/control/cycle-settings.js';
+import type { Bucket } from '../../commit/database.js';
 import { findDeletable } from '../../commit/deletion/delete.js';
 import { sweepUploads } from '../../commit/deletion/sweep-uploads.js';
 import { isTenantID } from '../../commit/layout.js';
 import { withoutWithheld } from '../../commit/lineage/withheld.js';
+import type { Blocklist } from '../../commit/poll/blocklist.js';
 import { pollTenant } from '../../commit/poll/poll-tenant.js';
 import { editionIn, readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
-import type { Blocklist } from '../../commit/types.js';
 import { includesTenant, type Settings, type TenantPolicy, tenantPolicy } from '../../config/settings.js';
 import { planTenant } from '../../planning/plan.js';
 import type { CompactJob, ReviveJob, TenantPlan } from '../../planning/types.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
 import { introduceTenant, metrics } from '../../support/metrics.js';
-import type { CurrentBucket } from '../dependencies.js';
 import { cautiousTimeOf, dueForDeletion } from '../due.js';
 import { planReviveJobs } from '../jobs/reviving.js';
 import type {
@@ -37,7 +37,7 @@ const MAX_FAULTS_PER_RESULT = 20;
 /** Keeps a plan's payload near 200 kB. */
 const MAX_BLOCKS_PER_PLAN = 2000;
 
-export async function listTenantsAndPacing(bucket: CurrentBucket): Promise<BucketListing> {
+export async function listTenantsAndPacing(bucket: Bucket): Promise<BucketListing> {
   const { tenants, problems } = await listTenants(bucket).catch((error: unknown) => {
     metrics.pollErrors.inc({ tenant: '' });
     throw error;
@@ -61,7 +61,7 @@ function pacingOf({ scheduling, retention, dispatch, policies }: Settings, pollI
   };
 }
 
-export async function listLeveledTenants({ store, settings }: CurrentBucket): Promise<string[]> {
+export async function listLeveledTenants({ store, settings }: Bucket): Promise<string[]> {
   const tenants = (await store.listFolders('')).filter(isTenantID).sort();
   return tenants.filter((tenant) => includesTenant(settings, tenant) && isLeveled(tenantPolicy(settings, tenant)));
 }
@@ -71,7 +71,7 @@ function isLeveled({ strategy, disabled }: TenantPolicy): boolean {
 }
 
 /** No poll depends on this, and a bucket's policy may well forbid it. */
-async function tidyBucket(bucket: CurrentBucket): Promise<void> {
+async function tidyBucket(bucket: Bucket): Promise<void> {
   try {
     const swept = await sweepUploads(bucket);
     for (const key of swept) logger.info({ key }, 'Removed what an unfinished upload had left');
@@ -81,7 +81,7 @@ async function tidyBucket(bucket: CurrentBucket): Promise<void> {
 }
 
 /** Writes each tenant's index and measures its backlog. The blocklists stay here. */
-export async function pollTenants(bucket: CurrentBucket, claims: TenantClaims[]): Promise<PollResult> {
+export async function pollTenants(bucket: Bucket, claims: TenantClaims[]): Promise<PollResult> {
   const claimsOf = new Map(claims.map((each) => [each.tenant, each]));
   const tenants = [...claimsOf.keys()].filter((tenant) => includesTenant(bucket.settings, tenant));
   const recordDuration = metrics.pollSeconds.startTimer();
@@ -111,7 +111,7 @@ export async function pollTenants(bucket: CurrentBucket, claims: TenantClaims[])
   };
 }
 
-export async function planJobs(bucket: CurrentBucket, request: PlanRequest): Promise<PlanResult> {
+export async function planJobs(bucket: Bucket, request: PlanRequest): Promise<PlanResult> {
   const { tenant, maxCompactJobs, maxRetentionJobs } = request;
   if (!includesTenant(bucket.settings, tenant)) {
     return { backlog: { tenant, priority: 0, outstandingBlocks: 0, retentionJobs: 0 }, jobs: [] };
@@ -137,13 +137,14 @@ function firstJobs(jobs: CompactJob[], count: number): CompactJob[] {
 }
 
 async function refreshAndPlan(
-  bucket: CurrentBucket,
+  bucket: Bucket,
   claims: TenantClaims,
 ): Promise<{ blocklist: TenantPoll; plan: Work; faults: Fault[] }> {
   const { tenant, busy = [], unmergeable = [], failures, readOnly } = claims;
   const blocklist = await (readOnly ? readBlocklist : pollTenant)(bucket, tenant);
   const revive = await planReviveJobs(bucket, blocklist, new Set(busy));
   const plan = planTenant(
+    bucket.database,
     {
       ...blocklist,
       retired: await unattendedBlocks(bucket, blocklist, claims),
@@ -164,7 +165,7 @@ async function refreshAndPlan(
  * least once a poll when its time has come, so a block that is overdue by a whole poll has no such job.
  */
 async function unattendedBlocks(
-  bucket: CurrentBucket,
+  bucket: Bucket,
   blocklist: TenantPoll,
   claims: TenantClaims,
 ): Promise<Blocklist['retired']> {

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { Bucket } from '../../commit/bucket.js';
+import type { Bucket } from '../../commit/database.js';
 import { isTenantID } from '../../commit/layout.js';
 import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import type { RetentionHold } from '../../commit/retention/retention-falls.js';

@@ -6,6 +6,7 @@ import { openStore } from '../../storage/open-store.js';
 import { runPreflight } from '../../storage/preflight.js';
 import { messageOf } from '../../support/errors.js';
 import { openScratchFile } from '../../support/scratch-file.js';
+import { tempoBucket } from '../../tempo/database.js';
 import { loadSettings } from '../../tempo/settings/load.js';
 import {
   addSettingsOptions,
@@ -39,7 +40,7 @@ export function registerDoctor(program: Command, tempoFlags: TempoFlags): void {
         await checkOf('scratch folder', async () => tryScratchFolder(settings.merge.scratchDir)),
         await checkOf('Temporal', () => tryTemporal(storage, options.dataDir)),
         ...settingsChecks(settings),
-        ...(await retentionChecks({ store, settings, clock: Date.now, memory: new Map() })),
+        ...(await retentionChecks(tempoBucket(store, settings))),
       ];
       const ok = checks.every(({ status }) => status !== 'failed');
       if (options.json) printJson({ bucket: store.url, ok, checks });

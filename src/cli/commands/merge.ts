@@ -3,19 +3,21 @@ import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
-import { BadBlockError } from '../../commit/errors.js';
-import type { Settings } from '../../config/settings.js';
+import { BadBlockError, InvalidMetaError } from '../../commit/errors.js';
+import { MAX_RECORD_BYTES } from '../../commit/json.js';
+import { blockFolder, blockKey } from '../../commit/meta.js';
 import { FolderStore } from '../../storage/folder/folder-store.js';
 import { ObjectTooLargeError } from '../../storage/object-store.js';
 import { messageOf, UsageError } from '../../support/errors.js';
-import { blockFolder, blockKey, COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
-import { InvalidMetaError, MAX_META_BYTES, parseMeta, serializeMeta } from '../../tempo/block/meta-json.js';
+import { COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
+import { parseMeta, serializeMeta } from '../../tempo/block/meta-json.js';
 import { THREADS_PER_JOB } from '../../tempo/merge/budget.js';
 import { createUnthreadedMerger } from '../../tempo/merge/merger.js';
 import { mergeOptionsFor } from '../../tempo/merge/options.js';
 import { requireMergeable } from '../../tempo/merge/output/output-meta.js';
 import type { Merger, MergeRequest, MergeResult, StoredBlock, TraceDrop } from '../../tempo/merge/types.js';
 import { loadSettings } from '../../tempo/settings/load.js';
+import type { TempoSettings } from '../../tempo/settings/settings.js';
 import { collect, settingsRequest, type TempoFlags } from '../options/settings-options.js';
 import { formatBytes, formatCount, formatTable, type Lines, print, printAside, printJson } from '../terminal/output.js';
 import { startProgressBar } from '../terminal/progress-bar.js';
@@ -60,7 +62,7 @@ async function readBlockFolder(folder: string): Promise<StoredBlock> {
   const store = new FolderStore(folder);
   const isFolder = (await stat(folder).catch(() => undefined))?.isDirectory();
   try {
-    const stored = isFolder && (await store.get(META_FILE, MAX_META_BYTES));
+    const stored = isFolder && (await store.get(META_FILE, MAX_RECORD_BYTES));
     if (stored) return { store, folder: '', meta: parseMeta(stored.bytes) };
   } catch (error) {
     const isDamaged = error instanceof InvalidMetaError || error instanceof ObjectTooLargeError;
@@ -71,7 +73,7 @@ async function readBlockFolder(folder: string): Promise<StoredBlock> {
   throw new UsageError(`${folder} is not a live block: it has no ${META_FILE}. ${hint}`);
 }
 
-async function requestFor(folders: string[], out: string, settings: Settings): Promise<FolderMerge> {
+async function requestFor(folders: string[], out: string, settings: TempoSettings): Promise<FolderMerge> {
   if (out === '' || /^[a-z0-9]+:\/\//.test(out)) throw new UsageError(`--out must be a folder, not "${out}".`);
   const inputs = await Promise.all(folders.map(readBlockFolder));
   const ids = inputs.map((input) => input.meta.blockID);
@@ -108,7 +110,7 @@ async function mergeAndVerify(
   }
 }
 
-async function mergerFor({ inputs }: FolderMerge, settings: Settings): Promise<Merger> {
+async function mergerFor({ inputs }: FolderMerge, settings: TempoSettings): Promise<Merger> {
   const threads = Math.min(settings.merge.threads, THREADS_PER_JOB);
   const isShort = inputs.reduce((sum, input) => sum + input.meta.size, 0) < SHORT_MERGE_BYTES;
   if (isShort) for (const flag of SHORT_MERGE_FLAGS) setFlagsFromString(flag);
@@ -119,7 +121,7 @@ async function mergerFor({ inputs }: FolderMerge, settings: Settings): Promise<M
 
 async function mergeAndPublish(
   request: FolderMerge,
-  settings: Settings,
+  settings: TempoSettings,
 ): Promise<{ result: MergeResult; drops: TraceDrop[] }> {
   const merger = await mergerFor(request, settings);
   const interruption = new AbortController();

@@ -1,5 +1,4 @@
 import { Argument, type Command } from 'commander';
-import type { Bucket } from '../../commit/bucket.js';
 import {
   clearPause,
   describePause,
@@ -7,11 +6,11 @@ import {
   listPauses,
   type Pausable,
   PAUSABLE,
-  setPause,
   type Pause,
+  setPause,
 } from '../../commit/control/pauses.js';
-import { isTenantID } from '../../commit/layout.js';
-import type { PauseName } from '../../commit/operator-layout.js';
+import type { Bucket } from '../../commit/database.js';
+import { isTenantID, type PauseName } from '../../commit/layout.js';
 import { UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
 import { openBucket } from '../open-bucket.js';

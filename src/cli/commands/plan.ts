@@ -1,18 +1,20 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { Bucket } from '../../commit/bucket.js';
 import { describePause, listPauses, pausedFor } from '../../commit/control/pauses.js';
+import type { Bucket } from '../../commit/database.js';
 import { readBlocklistFromIndex } from '../../commit/index/from-index.js';
 import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../../commit/poll/tenants.js';
 import { retentionForDeletes } from '../../commit/retention/retention-hold.js';
-import { requireStorage, type Settings } from '../../config/settings.js';
+import { requireStorage } from '../../config/settings.js';
 import { outlookOf, plannable } from '../../overview/outlook.js';
 import { withoutPaused } from '../../planning/pauses.js';
 import { dispatchOrder, planTenant } from '../../planning/plan.js';
 import type { Job, ReviveJob, TenantPlan } from '../../planning/types.js';
 import { openStore } from '../../storage/open-store.js';
 import { logger } from '../../support/logger.js';
+import { tempoBucket } from '../../tempo/database.js';
 import { loadSettings } from '../../tempo/settings/load.js';
+import type { TempoSettings } from '../../tempo/settings/settings.js';
 import {
   addSettingsOptions,
   type SettingsOptions,
@@ -81,12 +83,12 @@ export function parseNow(text: string): number {
 }
 
 async function planBucket(
-  settings: Settings,
+  settings: TempoSettings,
   options: PlanOptions,
 ): Promise<{ results: PlannedTenant[]; failures: TenantFailure[] }> {
   const now = options.now ?? Date.now();
   const store = await openStore(requireStorage(settings));
-  const bucket: Bucket = { store, settings, clock: () => now, memory: new Map() };
+  const bucket: Bucket = tempoBucket(store, settings, () => now);
   const { tenants, problems } = await listTenants(bucket);
   for (const { key, message } of problems) logger.warn(`${key}: ${message}`);
   for (const tenant of settings.onlyTenants)
@@ -104,7 +106,7 @@ async function planBucket(
     // An index does not tell why a block was retired, nor whether its successor is whole.
     const outlook = poll && outlookOf(poll, await retentionForDeletes(bucket, tenant), settings, now);
     const blocks = poll && outlook ? plannable(poll, outlook) : blocklist;
-    const plan = withoutPaused(planTenant(blocks, settings, now), pausedFor(pauses, tenant));
+    const plan = withoutPaused(planTenant(bucket.database, blocks, settings, now), pausedFor(pauses, tenant));
     for (const [blockID, reason] of outlook?.withheld ?? []) logger.warn(`${tenant}/${blockID}/: ${reason}`);
     for (const { blockID, message } of plan.notices) logger.warn(`Block ${tenant}/${blockID} ${message}`);
     const expiring = await findExpiring(bucket, blocklist);

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { Command } from 'commander';
 import type { PurgeReport } from '../../activities/on-request/types.js';
-import type { Bucket } from '../../commit/bucket.js';
 import { describePause, findPause, listPauses } from '../../commit/control/pauses.js';
 import { isPurgeable, readContents, type TenantContents } from '../../commit/deletion/purge.js';
 import { UsageError } from '../../support/errors.js';
+import { TEMPO_LAYOUT } from '../../tempo/blocklist/layout.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
 import { runRequests, withMerger, withProgressBar } from '../on-request.js';
 import { openBucket } from '../open-bucket.js';
 import type { TempoFlags } from '../options/settings-options.js';
@@ -26,12 +27,13 @@ export function registerPurgeTenant(program: Command, tempoFlags: TempoFlags): v
 
 function theOneTenant(names: string[]): string {
   if (new Set(names).size !== 1) throw new UsageError('Name exactly one tenant, with --tenant.');
-  if (!isPurgeable(names[0])) throw new UsageError(`${JSON.stringify(names[0])} is not the id of a tenant.`);
+  if (!isPurgeable(TEMPO_LAYOUT, names[0]))
+    throw new UsageError(`${JSON.stringify(names[0])} is not the id of a tenant.`);
   return names[0];
 }
 
-async function purge(bucket: Bucket, tenant: string, options: RequestFlags): Promise<void> {
-  const [contents, pauses] = [await readContents(bucket.store, tenant), await listPauses(bucket.store)];
+async function purge(bucket: TempoBucket, tenant: string, options: RequestFlags): Promise<void> {
+  const [contents, pauses] = [await readContents(bucket, tenant), await listPauses(bucket.store)];
   const earlier = findPause(pauses, { kind: 'purging', tenant }) ?? findPause(pauses, { kind: 'purged', tenant });
   if (contents.objects === 0 && !earlier) throw new UsageError(`${bucket.store.url} has no tenant ${tenant}.`);
   if (!contents.isTenant && !earlier) {

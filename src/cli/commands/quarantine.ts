@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { listQuarantined, quarantine, type QuarantineMark, release } from '../../commit/blocks/quarantine.js';
+import { listQuarantined, quarantine, release } from '../../commit/blocks/quarantine.js';
+import type { QuarantineMark } from '../../commit/blocks/quarantine-mark.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { logger } from '../../support/logger.js';
 import { openBucket } from '../open-bucket.js';

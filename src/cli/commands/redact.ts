@@ -1,14 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { Command } from 'commander';
-import { traceFinder } from '../../activities/on-request/redacting.js';
 import type { RedactionReport } from '../../activities/on-request/types.js';
-import type { Bucket } from '../../commit/bucket.js';
 import { listPauses, pausedFor } from '../../commit/control/pauses.js';
 import { isTenantID } from '../../commit/layout.js';
 import { listTenants } from '../../commit/poll/tenants.js';
 import { tenantPolicy } from '../../config/settings.js';
 import { messageOf, UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
 import type { Merger } from '../../tempo/merge/types.js';
 import {
   findOpenRedactions,
@@ -16,7 +15,7 @@ import {
   MAX_REDACTED_TRACES,
   writeRedaction,
 } from '../../tempo/redaction/redactions.js';
-import { searchTenant, type TraceSearch } from '../../tempo/redaction/search-traces.js';
+import { searchTenant, traceFinder, type TraceSearch } from '../../tempo/redaction/search-traces.js';
 import type { RunOnRequest } from '../../workers/on-request/run-on-request.js';
 import { runRequests, withMerger, withProgressBar } from '../on-request.js';
 import { openBucket } from '../open-bucket.js';
@@ -52,7 +51,7 @@ export function registerRedact(program: Command, tempoFlags: TempoFlags): void {
     });
 }
 
-async function redact(bucket: Bucket, merger: Merger, traceIDs: string[], options: RedactOptions): Promise<void> {
+async function redact(bucket: TempoBucket, merger: Merger, traceIDs: string[], options: RedactOptions): Promise<void> {
   const { searches, faults } = await searchBucket(bucket, merger, traceIDs);
   const preview = previewOf(traceIDs, searches, faults);
   if (options.dryRun) {
@@ -90,7 +89,7 @@ async function redact(bucket: Bucket, merger: Merger, traceIDs: string[], option
 
 /** One tenant at a time, since each search runs several reads at once. */
 async function searchBucket(
-  bucket: Bucket,
+  bucket: TempoBucket,
   merger: Merger,
   traceIDs: string[],
 ): Promise<{ searches: TraceSearch[]; faults: TenantFault[] }> {
@@ -117,7 +116,7 @@ async function searchBucket(
 }
 
 /** What lies behind a link is not looked at, so any of these may be a tenant that Tempo serves. */
-async function listLinkedTenants({ store, settings }: Bucket): Promise<string[]> {
+async function listLinkedTenants({ store, settings }: TempoBucket): Promise<string[]> {
   const links: string[] = [];
   await store.listRootFiles((key) => links.push(key));
   return links.filter(
@@ -131,7 +130,7 @@ function needsRedacting({ live, retired, unsearchable, isStale, sawJobs }: Trace
 }
 
 /** Its record stays until a scan ends it. One that cannot be read is for the polls to report. */
-async function hasEarlierTry({ store }: Bucket, tenant: string, traceIDs: string[]): Promise<boolean> {
+async function hasEarlierTry({ store }: TempoBucket, tenant: string, traceIDs: string[]): Promise<boolean> {
   try {
     return (await findOpenRedactions(store, tenant, await listRedactions(store, tenant), traceIDs)).size > 0;
   } catch (error) {
@@ -141,7 +140,7 @@ async function hasEarlierTry({ store }: Bucket, tenant: string, traceIDs: string
 }
 
 async function redactTenant(
-  bucket: Bucket,
+  bucket: TempoBucket,
   run: RunOnRequest,
   tenant: string,
   traceIDs: string[],
@@ -163,7 +162,7 @@ function countUnfinishedBlocks(searches: TraceSearch[], reports: RedactionReport
 }
 
 /** Null if the store will not say, which needs a permission of its own. */
-async function countUnfinishedUploads({ store }: Bucket, searches: TraceSearch[]): Promise<number | null> {
+async function countUnfinishedUploads({ store }: TempoBucket, searches: TraceSearch[]): Promise<number | null> {
   const tenants = new Set(searches.map(({ tenant }) => tenant));
   try {
     return (await store.listUploads('')).filter(({ key }) => tenants.has(key.split('/')[0])).length;
@@ -173,7 +172,7 @@ async function countUnfinishedUploads({ store }: Bucket, searches: TraceSearch[]
   }
 }
 
-async function whatStopsDeletion({ store, settings }: Bucket, reports: RedactionReport[]): Promise<string[]> {
+async function whatStopsDeletion({ store, settings }: TempoBucket, reports: RedactionReport[]): Promise<string[]> {
   const pauses = await listPauses(store);
   const reasons = reports
     .filter(({ aftermath }) => aftermath?.retiredBlocks)

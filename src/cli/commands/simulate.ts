@@ -1,16 +1,18 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Bucket } from '../../commit/bucket.js';
+import type { Bucket } from '../../commit/database.js';
 import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { STRATEGY_NAMES } from '../../config/keys/strategy-keys.js';
-import type { Settings, StrategyName } from '../../config/settings.js';
+import type { StrategyName } from '../../config/settings.js';
 import { DAY, MINUTE, parseLongDuration, parseSize } from '../../config/units.js';
 import { simulate } from '../../planning/simulation/simulate.js';
 import type { Workload } from '../../planning/simulation/workload.js';
 import { openStore } from '../../storage/open-store.js';
 import { UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
+import { tempoBucket } from '../../tempo/database.js';
 import { loadSettings } from '../../tempo/settings/load.js';
+import type { TempoSettings } from '../../tempo/settings/settings.js';
 import {
   addSettingsOptions,
   type SettingsOptions,
@@ -80,23 +82,23 @@ function positive(parse: (text: string) => number | undefined, expected: string)
   };
 }
 
-async function workloadOf(settings: Settings, options: SimulateOptions): Promise<Workload> {
+async function workloadOf(settings: TempoSettings, options: SimulateOptions): Promise<Workload> {
   const describesIngest = Object.keys(INGEST_DEFAULTS).some((name) => name in options);
   if (describesIngest && options.bucket) throw new UsageError('Give either --bucket or an ingest rate, not both.');
   if (describesIngest || !settings.storage) return describedIngest(settings, options);
 
   const startsAt = options.now ?? Date.now();
-  const bucket: Bucket = { store: await openStore(settings.storage), settings, clock: Date.now, memory: new Map() };
+  const bucket: Bucket = tempoBucket(await openStore(settings.storage), settings);
   const { results, failures } = await forEachTenant(bucket, (await listTenants(bucket)).tenants, async (tenant) => {
     const { live, noCompact } = await readBlocklist(bucket, tenant);
     bucket.memory.delete(tenant);
     return { tenant, live, noCompact };
   });
   if (failures.length > 0) throw new Error(`Tenant ${failures[0].tenant} could not be listed: ${failures[0].message}`);
-  return { tenants: results, startsAt, durationMs: options.duration };
+  return { tenants: results, database: bucket.database, startsAt, durationMs: options.duration };
 }
 
-function describedIngest(settings: Settings, options: SimulateOptions): Workload {
+function describedIngest(settings: TempoSettings, options: SimulateOptions): Workload {
   const { partitions, flushInterval, blockSize, traceSize, duration } = { ...INGEST_DEFAULTS, ...options };
   const blocks = Math.round((partitions * duration) / flushInterval);
   if (blocks > MAX_FLUSHED_BLOCKS) {

@@ -1,13 +1,14 @@
 import type { Command } from 'commander';
-import type { Bucket } from '../../commit/bucket.js';
 import { BadBlockError } from '../../commit/errors.js';
+import { blockKey } from '../../commit/meta.js';
 import { readBlocklist } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { mapAll } from '../../support/concurrency.js';
 import { messageOf, UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
-import { blockKey, META_FILE } from '../../tempo/block/keys.js';
+import { META_FILE } from '../../tempo/block/keys.js';
 import { type BlockMeta, isKnownFormat } from '../../tempo/block/meta.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
 import { mergeOptionsFor } from '../../tempo/merge/options.js';
 import type { Merger } from '../../tempo/merge/types.js';
 import { openBucket } from '../open-bucket.js';
@@ -56,7 +57,7 @@ export function registerVerify(program: Command, tempoFlags: TempoFlags): void {
 }
 
 /** The blocks that can be checked. The others go straight into the report. */
-async function findBlocks(bucket: Bucket, wanted: string[], report: Report): Promise<BlockMeta[]> {
+async function findBlocks(bucket: TempoBucket, wanted: string[], report: Report): Promise<BlockMeta[]> {
   const { tenants, problems } = await listTenants(bucket);
   const { results, failures } = await forEachTenant(bucket, tenants, (tenant) => readBlocklist(bucket, tenant));
   for (const tenant of bucket.settings.onlyTenants) {
@@ -84,7 +85,7 @@ async function findBlocks(bucket: Bucket, wanted: string[], report: Report): Pro
 }
 
 async function checkOne(
-  { store, settings }: Bucket,
+  { store, settings }: TempoBucket,
   merger: Merger,
   meta: BlockMeta,
   deep: boolean,
@@ -104,7 +105,7 @@ async function checkOne(
   report.bytes += meta.size;
 }
 
-async function checkAll(bucket: Bucket, metas: BlockMeta[], deep: boolean, report: Report): Promise<void> {
+async function checkAll(bucket: TempoBucket, metas: BlockMeta[], deep: boolean, report: Report): Promise<void> {
   const { startMerger } = await import('../../workers/threads/merge-pool.js');
   const { merge } = bucket.settings;
   const merger = startMerger(merge);

@@ -1,12 +1,13 @@
 import { InvalidArgumentError } from 'commander';
 import { listFiles } from '../../commit/blocks/block-files.js';
 import { isQuarantined } from '../../commit/blocks/quarantine.js';
-import type { Bucket } from '../../commit/bucket.js';
+import type { Bucket } from '../../commit/database.js';
 import { isBlockFile } from '../../commit/layout.js';
+import type { BlockAddress } from '../../commit/meta.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { UsageError } from '../../support/errors.js';
-import type { BlockAddress } from '../../tempo/block/keys.js';
 import { isBlockID } from '../../tempo/block/meta-json.js';
+import { TEMPO_LAYOUT } from '../../tempo/blocklist/layout.js';
 
 export const EXAMPLE_ID = '3bfe11d5-9079-44a0-8f52-027b9107792f';
 
@@ -26,7 +27,10 @@ export async function findBlock(bucket: Bucket, { tenant, blockID }: NamedBlock)
   const tenants = (await listTenants(bucket)).tenants.filter((each) => tenant === undefined || each === tenant);
   const { results, failures } = await forEachTenant(bucket, tenants, async (tenantID) => {
     const block = { tenantID, blockID };
-    return (await listFiles(store, block)).some(isBlockFile) || (await isQuarantined(store, block)) ? block : [];
+    return (await listFiles(store, block)).some((file) => isBlockFile(TEMPO_LAYOUT, file)) ||
+      (await isQuarantined(store, block))
+      ? block
+      : [];
   });
   const found = results.flat();
   if (found.length === 1) return found[0];

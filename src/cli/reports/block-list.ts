@@ -1,9 +1,9 @@
 // The blocks of a bucket in every state, as `tamp blocks` shows them and `tamp restore` chooses among them.
 
-import type { Bucket } from '../../commit/bucket.js';
+import type { Bucket } from '../../commit/database.js';
+import { restoredKey } from '../../commit/layout.js';
 import { readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants, type TenantFailure } from '../../commit/poll/tenants.js';
-import { restoredKey } from '../../commit/operator-layout.js';
 import { UsageError } from '../../support/errors.js';
 import { toUnixMillis } from '../../support/time.js';
 

@@ -1,5 +1,5 @@
-import type { Bucket } from '../../commit/bucket.js';
 import { underCycleSettings } from '../../commit/control/cycle-settings.js';
+import type { Bucket } from '../../commit/database.js';
 import { readBlocklistFromIndex } from '../../commit/index/from-index.js';
 import { forEachTenant, listTenants } from '../../commit/poll/tenants.js';
 import { tenantPolicy } from '../../config/settings.js';

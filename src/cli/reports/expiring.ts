@@ -1,9 +1,9 @@
 // What `plan` and `doctor` say of the share of a tenant that its retention would take.
 
-import type { Bucket } from '../../commit/bucket.js';
+import type { Bucket } from '../../commit/database.js';
+import type { Blocklist } from '../../commit/poll/blocklist.js';
 import type { RetentionHold } from '../../commit/retention/retention-falls.js';
 import { describeFall, foreseeHold } from '../../commit/retention/retention-hold.js';
-import type { Blocklist } from '../../commit/types.js';
 import { tenantPolicy } from '../../config/settings.js';
 import { formatDuration } from '../../config/units.js';
 import { type ExpiringShare, expiringShare } from '../../planning/retention.js';

@@ -1,54 +1,97 @@
+// The small questions about one block that the store is asked directly, with no listing of its tenant.
+
 import { listAll, type ObjectInfo, type ObjectStore, type StoredObject } from '../../storage/object-store.js';
-import {
-  type BlockAddress,
-  blockFolder,
-  blockKey,
-  COMPACTED_META_FILE,
-  DATA_FILE,
-  META_FILE,
-} from '../../tempo/block/keys.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
+import type { BlockAccess, Polled } from '../database.js';
+import { InvalidMetaError } from '../errors.js';
 import { getRecord } from '../json.js';
 import { isContentFile } from '../layout.js';
-import { isPublishedByUs } from './block-record.js';
+import { type BlockAddress, blockFolder, blockKey, type Meta } from '../meta.js';
+import { type BlockRecord, isPublishedByUs, type RecordKind } from './block-record.js';
 
 export async function hasFile(store: ObjectStore, block: BlockAddress, file: string): Promise<boolean> {
   return (await store.head(blockKey(block, file))) !== undefined;
 }
 
-/** The names of the files directly in a block's folder. */
+/** The paths of the files in a block's folder. */
 export async function listFiles(store: ObjectStore, block: BlockAddress): Promise<string[]> {
   return namesIn(block, await listAll(store, blockFolder(block)));
 }
 
 export function namesIn(block: BlockAddress, objects: ObjectInfo[]): string[] {
-  const folder = blockFolder(block);
-  return objects.map(({ key }) => key.slice(folder.length)).filter((name) => !name.includes('/'));
+  return objects.map(({ key }) => key.slice(blockFolder(block).length));
 }
 
-/** The block's `meta.json`, unless the block is retired, or is deleted and a zombie has published it again. */
-export async function getLiveMeta(store: ObjectStore, block: BlockAddress): Promise<StoredObject | undefined> {
-  const meta = await getRecord(store, blockKey(block, META_FILE));
-  if (!meta || (await hasFile(store, block, COMPACTED_META_FILE))) return undefined;
-  return isPublishedByUs(meta.bytes) && (await wasDeleted(store, block)) ? undefined : meta;
+export function recordKey({ database: { layout } }: BlockAccess, block: BlockAddress, kind: RecordKind): string {
+  return blockKey(block, kind === 'meta' ? layout.metaFile : layout.markerFile);
 }
 
-export async function isLive(store: ObjectStore, block: BlockAddress): Promise<boolean> {
-  return (await getLiveMeta(store, block)) !== undefined;
+export async function hasRecord(bucket: BlockAccess, block: BlockAddress, kind: RecordKind): Promise<boolean> {
+  return (await bucket.store.head(recordKey(bucket, block, kind))) !== undefined;
+}
+
+/** Undefined if the block has no such record, or one that does not parse. */
+export async function readRecord<M extends Meta>(
+  bucket: BlockAccess<M>,
+  block: BlockAddress,
+  kind: RecordKind,
+): Promise<BlockRecord<M> | undefined> {
+  const { store, database } = bucket;
+  const object = await getRecord(store, recordKey(bucket, block, kind));
+  try {
+    return object && (await database.parseRecord(store, block, kind, object));
+  } catch (error) {
+    if (error instanceof InvalidMetaError) return undefined;
+    throw error;
+  }
+}
+
+export function readMarker<M extends Meta>(
+  bucket: BlockAccess<M>,
+  block: BlockAddress,
+): Promise<BlockRecord<M> | undefined> {
+  return readRecord(bucket, block, 'marker');
+}
+
+/** The meta is read first, since the marker is written before the meta is deleted. The marker wins. */
+export async function readLatestRecord(bucket: BlockAccess, block: BlockAddress): Promise<BlockRecord | undefined> {
+  const live = await readRecord(bucket, block, 'meta');
+  return (await readMarker(bucket, block)) ?? live;
+}
+
+/** The block's meta, unless the block is retired, or is deleted and a zombie has published it again. */
+export async function getLiveMeta(bucket: BlockAccess, block: BlockAddress): Promise<StoredObject | undefined> {
+  const meta = await getRecord(bucket.store, recordKey(bucket, block, 'meta'));
+  if (!meta || (await hasRecord(bucket, block, 'marker'))) return undefined;
+  return isPublishedByUs(meta.bytes) && (await wasDeleted(bucket, block)) ? undefined : meta;
+}
+
+export async function isLive(bucket: BlockAccess, block: BlockAddress): Promise<boolean> {
+  return (await getLiveMeta(bucket, block)) !== undefined;
 }
 
 /** For a block that once had its data. One that lacks only that is damaged, which is another matter. */
-export async function wasDeleted(store: ObjectStore, block: BlockAddress): Promise<boolean> {
-  if (await hasFile(store, block, DATA_FILE)) return false;
+export async function wasDeleted({ store, database: { layout } }: BlockAccess, block: BlockAddress): Promise<boolean> {
+  if (await hasFile(store, block, layout.dataFile)) return false;
   const files = await listFiles(store, block);
-  return files.includes(COMPACTED_META_FILE) || !files.some(isContentFile);
+  return files.includes(layout.markerFile) || !files.some((file) => isContentFile(layout, file));
+}
+
+/** Whether nothing is left of the block's data, by the listing and then by the store. Behind a link, it may be. */
+export async function isDataGone(
+  { store, database }: BlockAccess,
+  { tenant, listing }: Polled,
+  blockID: string,
+): Promise<boolean> {
+  const listed = listing.blocks.get(blockID);
+  if (listed?.hasData || listed?.isLinked) return false;
+  return !(await hasFile(store, { tenantID: tenant, blockID }, database.layout.dataFile));
 }
 
 /** Live or retired. The meta is asked for first, since the marker is written before the meta is deleted. */
-export async function isPublished(store: ObjectStore, block: BlockAddress): Promise<boolean> {
-  return (await hasFile(store, block, META_FILE)) || hasFile(store, block, COMPACTED_META_FILE);
+export async function isPublished(bucket: BlockAccess, block: BlockAddress): Promise<boolean> {
+  return (await hasRecord(bucket, block, 'meta')) || hasRecord(bucket, block, 'marker');
 }
 
-export async function hasAllItsData(store: ObjectStore, meta: BlockMeta): Promise<boolean> {
-  return (await store.head(blockKey(meta, DATA_FILE)))?.size === meta.size;
+export function hasAllItsData({ store, database }: BlockAccess, meta: Meta): Promise<boolean> {
+  return database.hasAllItsData(store, meta);
 }

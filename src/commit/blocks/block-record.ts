@@ -1,24 +1,15 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import type { ObjectInfo, ObjectStore, StoredObject } from '../../storage/object-store.js';
-import { toUnixNanos } from '../../support/time.js';
-import { type BlockAddress, blockKey, COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
-import {
-  InvalidMetaError,
-  isBlockID,
-  metaFromJson,
-  metaToJson,
-  parseMetaJson,
-  type StoredMeta,
-} from '../../tempo/block/meta-json.js';
-import { decodeJson, encodeJson, getRecord } from '../json.js';
-import type { BucketJob, Share } from '../types.js';
+import type { ObjectInfo, StoredObject } from '../../storage/object-store.js';
+import { InvalidMetaError } from '../errors.js';
+import type { BucketJob, Share } from '../jobs/job.js';
+import { decodeJson } from '../json.js';
+import { looksLikeBlockID, type Meta } from '../meta.js';
 
 /** In the place of a job's id, in the meta of a block that we built from Kafka. */
 export const BUILD_JOB_PREFIX = 'build-';
 
-const blockID = z.string().refine(isBlockID);
+const blockID = z.string().refine(looksLikeBlockID);
 const blockIDs = z.array(blockID);
 const shard = z.object({ index: z.int().nonnegative(), count: z.int().positive() });
 
@@ -32,7 +23,7 @@ export const publicationSchema = z.object({
   job: z.string().regex(/^[\w-]+$/),
   outputs: blockIDs,
   shares: sharesSchema,
-  /** The size of its row-group index and bloom shards together, which Tempo's meta does not give. */
+  /** The size of its filters and its index together, which its meta may not give. */
   sideBytes: z.number().optional(),
   /** Of the meta's own times and counts. Retention goes by those, so they must be right before an input goes. */
   checksum: z.string().optional(),
@@ -61,16 +52,19 @@ export const retirementSchema = z.object({
 export type Publication = z.infer<typeof publicationSchema>;
 export type Retirement = z.infer<typeof retirementSchema>;
 
-/** What a block's `meta.json` or `meta.compacted.json` says. */
-export interface BlockRecord {
-  meta: StoredMeta;
+/** A block's meta publishes it, and its marker retires it. */
+export type RecordKind = 'meta' | 'marker';
+
+/** What a block's meta or marker says. */
+export interface BlockRecord<M extends Meta = Meta> {
+  meta: M;
   /** Of the file that it was read from. */
   fingerprint: string;
   /** Absent unless one of our jobs made the block. */
   publication?: Publication;
   /** Present if that file was the marker. */
   marker?: { version: string; writtenAt: number };
-  /** Absent from Tempo's markers. */
+  /** Absent from the markers of the database's own compactor. */
   retirement?: Retirement;
 }
 
@@ -84,54 +78,35 @@ export function editionOf(fingerprints: string[]): string {
   return shortHashOf(fingerprints.toSorted());
 }
 
-/** Throws `InvalidMetaError`. */
-export function parseBlockRecord(block: BlockAddress, file: string, object: StoredObject): BlockRecord {
-  const json = parseMetaJson(object.bytes);
-  const meta = metaFromJson(json);
-  // Readers build paths from these two, and so do our jobs.
-  if (meta.blockID !== block.blockID || meta.tenantID !== block.tenantID) {
-    throw new InvalidMetaError(`it describes another block, ${meta.tenantID}/${meta.blockID}`);
-  }
-  const record = {
-    meta,
-    fingerprint: fingerprintOf(object),
-    publication: stamp(publicationSchema, json.tampPublished),
-  };
-  if (file === META_FILE) return record;
+/** For `Database.parseRecord`. `json` has the keys that `publishedStamp` and `retiredStamp` gave. */
+export function recordOf<M extends Meta>(
+  meta: M,
+  json: Record<string, unknown>,
+  kind: RecordKind,
+  object: StoredObject,
+): BlockRecord<M> {
+  const publication = parseStamp(publicationSchema, json.tampPublished);
+  const record = { meta, fingerprint: fingerprintOf(object), publication };
+  if (kind === 'meta') return record;
   const marker = { version: object.version, writtenAt: object.modifiedAt };
-  return { ...record, marker, retirement: stamp(retirementSchema, json.tampRetired) };
+  return { ...record, marker, retirement: parseStamp(retirementSchema, json.tampRetired) };
 }
 
-function stamp<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
+/** To be added to the JSON of a meta. A database's readers ignore keys that they do not know. */
+export function publishedStamp(publication: Publication): object {
+  return { tampPublished: { version: 1, ...publication } };
+}
+
+/** To be added to the JSON of a marker. */
+export function retiredStamp(retirement: Retirement): object {
+  return { tampRetired: { version: 1, ...retirement } };
+}
+
+function parseStamp<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
   if (json === undefined) return undefined;
   const parsed = schema.safeParse(json);
   if (!parsed.success) throw new InvalidMetaError('the keys that Tamp added to it are damaged');
   return parsed.data;
-}
-
-/** Undefined if the block has no such meta, or one that does not parse. */
-export async function readRecord(
-  store: ObjectStore,
-  block: BlockAddress,
-  file: string,
-): Promise<BlockRecord | undefined> {
-  const object = await getRecord(store, blockKey(block, file));
-  try {
-    return object && parseBlockRecord(block, file, object);
-  } catch (error) {
-    if (error instanceof InvalidMetaError) return undefined;
-    throw error;
-  }
-}
-
-export function readMarker(store: ObjectStore, block: BlockAddress): Promise<BlockRecord | undefined> {
-  return readRecord(store, block, COMPACTED_META_FILE);
-}
-
-/** The meta is read first, since the marker is written before the meta is deleted. The marker wins. */
-export async function readLatestRecord(store: ObjectStore, block: BlockAddress): Promise<BlockRecord | undefined> {
-  const live = await readRecord(store, block, META_FILE);
-  return (await readMarker(store, block)) ?? live;
 }
 
 export function isPublishedByUs(metaBytes: Uint8Array): boolean {
@@ -149,50 +124,28 @@ export function originOf({ meta, publication }: BlockRecord): string | undefined
 
 /** A block-builder's ids, which are version 5 UUIDs, follow from offsets. A topic that was made anew repeats them. */
 export function isReusableID(id: string): boolean {
-  return id[14] === '5';
+  return id[13] === '-' && id[14] === '5';
 }
 
 /** Tells a block from another under the same id. */
-export function digestOf({ size, totalObjects, startTime, endTime }: BlockMeta): string {
+export function digestOf({ size, totalObjects, startTime, endTime }: Meta): string {
   return shortHashOf([size, totalObjects, startTime, endTime]);
 }
 
-/** It does not depend on how the times are spelled. */
-export function checksumOf({ totalObjects, bloomShards, startTime, endTime }: BlockMeta): string {
-  return shortHashOf([totalObjects, bloomShards, toUnixNanos(startTime), toUnixNanos(endTime)]);
-}
-
-function shortHashOf(values: unknown[]): string {
+export function shortHashOf(values: unknown[]): string {
   return createHash('sha256').update(values.join()).digest('hex').slice(0, 12);
 }
 
 /** Outputs that hold only a part of their input do not replace it, or they would hide a whole copy that is put back. */
-export function publishedMetaOf(job: BucketJob, output: BlockMeta): BlockMeta {
+export function publishedMetaOf(job: BucketJob, output: Meta): Meta {
   return { ...output, replaces: job.revived?.isPartial ? undefined : job.inputs };
 }
 
-export function encodePublishedMeta(
-  job: BucketJob,
-  output: BlockMeta,
-  found: Pick<Publication, 'sideBytes' | 'digests'> = {},
-): Uint8Array {
-  const [outputs, shares, checksum] = [outputIDsOf(job), sharesOf(job), checksumOf(output)];
-  const tampPublished = { version: 1, job: job.id, outputs, shares, ...found, checksum };
-  return encodeJson({ ...metaToJson(publishedMetaOf(job, output)), tampPublished });
+export function publicationOf(job: BucketJob): Publication {
+  return { job: job.id, outputs: outputIDsOf(job), shares: sharesOf(job) };
 }
 
-/** Keeps every key of the meta, known to us or not. A meta that has turned to garbage is kept as it is. */
-export function encodeMarker(job: BucketJob, metaBytes: Uint8Array): Uint8Array {
-  const tampRetired = { version: 1, ...retirementOf(job) };
-  try {
-    return encodeJson({ ...parseMetaJson(metaBytes), tampRetired });
-  } catch (error) {
-    if (error instanceof InvalidMetaError) return metaBytes;
-    throw error;
-  }
-}
-
-function retirementOf(job: BucketJob): Retirement {
+export function retirementOf(job: BucketJob): Retirement {
   const { id, kind, supersededBy, successors, revived, redaction } = job;
   if (supersededBy) {
     const { outputs = [supersededBy], shares, inputs } = successors ?? {};

@@ -1,13 +1,15 @@
 // Whether a block is whole. Every guard that rests on another copy of the data asks here.
 
-import { LinkError, type ObjectStore } from '../../storage/object-store.js';
-import { type BlockAddress, COMPACTED_META_FILE, DATA_FILE, META_FILE } from '../../tempo/block/keys.js';
-import { type BlockMeta, isKnownFormat } from '../../tempo/block/meta.js';
+import { LinkError } from '../../storage/object-store.js';
 import { inParallel } from '../concurrency.js';
-import { listBlock, type ListedBlock } from '../poll/listing.js';
+import type { BlockAccess, Database } from '../database.js';
+import type { Output } from '../jobs/job.js';
+import type { BlockAddress, Meta } from '../meta.js';
+import type { ListedBlock } from '../poll/listed.js';
+import { listBlock } from '../poll/listing.js';
 import { STORE_CLOCK_RESOLUTION_MS } from '../store-clock.js';
-import type { Output } from '../types.js';
-import { type BlockRecord, checksumOf, readRecord } from './block-record.js';
+import { readRecord } from './block-files.js';
+import type { BlockRecord } from './block-record.js';
 import { isQuarantined } from './quarantine.js';
 
 export interface Condition {
@@ -16,9 +18,11 @@ export interface Condition {
   record?: BlockRecord;
   /** The version of its marker, even of one that does not parse. */
   marker?: string;
+  /** Its format is unknown, so it cannot be copied, and any of its files may be its data. */
+  isOpaque: boolean;
   /** Whether anything is left that a delete would destroy. */
   hasData: boolean;
-  /** Whether `data.parquet` has the size that its meta gives. */
+  /** Whether its data has the size that its meta gives. */
   hasAllItsData: boolean;
   /** What is wrong with its files. Damage that keeps their sizes shows only when they are read. */
   flaw?: string;
@@ -30,19 +34,21 @@ export interface Condition {
 }
 
 export function conditionOf(
+  database: Database,
   blockID: string,
   record: BlockRecord | undefined,
   files: ListedBlock,
   isQuarantined: boolean,
 ): Condition {
-  const isOpaque = record !== undefined && !isKnownFormat(record.meta.format);
+  const isOpaque = record !== undefined && database.familyOf(record.meta) === undefined;
   return {
     blockID,
     record,
     marker: record?.marker?.version ?? files.marker?.version,
+    isOpaque,
     hasData: isOpaque || Boolean(files.hasData),
     hasAllItsData: record !== undefined && files.dataBytes === record.meta.size,
-    flaw: flawOf(record, files),
+    flaw: flawIn(database, record, files),
     written: writeTimesOf(files),
     isQuarantined,
     isLinked: files.isLinked,
@@ -55,41 +61,30 @@ function writeTimesOf({ meta, marker, newestAt, contentAt = 0 }: ListedBlock): C
 }
 
 /** The meta is read first, since the marker is written before the meta is deleted. */
-export async function readCondition(store: ObjectStore, block: BlockAddress): Promise<Condition> {
+export async function readCondition(bucket: BlockAccess, block: BlockAddress): Promise<Condition> {
   try {
-    const live = await readRecord(store, block, META_FILE);
-    const retired = await readRecord(store, block, COMPACTED_META_FILE);
-    const [files, hasMark] = [await listBlock(store, block), await isQuarantined(store, block)];
+    const live = await readRecord(bucket, block, 'meta');
+    const retired = await readRecord(bucket, block, 'marker');
+    const [files, hasMark] = [await listBlock(bucket, block), await isQuarantined(bucket.store, block)];
     // A marker that was written meanwhile must not pass for one that does not parse, which a revival may overwrite.
     const isNew = files.marker !== undefined && files.marker.version !== retired?.marker?.version;
-    const latest = isNew ? await readRecord(store, block, COMPACTED_META_FILE) : retired;
-    return conditionOf(block.blockID, latest ?? retired ?? live, files, hasMark);
+    const latest = isNew ? await readRecord(bucket, block, 'marker') : retired;
+    return conditionOf(bucket.database, block.blockID, latest ?? retired ?? live, files, hasMark);
   } catch (error) {
     if (!(error instanceof LinkError)) throw error;
-    return conditionOf(block.blockID, undefined, { newestAt: 0, isLinked: true }, false);
+    return conditionOf(bucket.database, block.blockID, undefined, { newestAt: 0, isLinked: true }, false);
   }
 }
 
-/** For just before new blocks are verified. From then on, a bloom shard or an index that is cut short is noticed. */
-export function withSideBytes(store: ObjectStore, metas: BlockMeta[]): Promise<Output[]> {
-  return inParallel(metas, async (meta) => ({ ...meta, sideBytes: (await listBlock(store, meta)).sideBytes }));
+/** For just before new blocks are verified. From then on, a filter or an index that is cut short is noticed. */
+export function withSideBytes<M extends Meta>(bucket: BlockAccess, metas: M[]): Promise<Output<M>[]> {
+  return inParallel(metas, async (meta) => ({ ...meta, sideBytes: (await listBlock(bucket, meta)).sideBytes }));
 }
 
-export function flawOf(record: BlockRecord | undefined, files: ListedBlock): string | undefined {
+export function flawIn(database: Database, record: BlockRecord | undefined, files: ListedBlock): string | undefined {
   if (files.isLinked) return 'it is a symbolic link, or holds one';
   if (!record) return files.hasContent || files.meta || files.marker ? 'it has no sound meta' : 'it is missing';
-  const { meta, publication } = record;
-  if (publication?.checksum && publication.checksum !== checksumOf(meta))
-    return 'the times or counts in its meta have been changed';
-  if (files.dataBytes === undefined) return `its ${DATA_FILE} is missing`;
-  if (files.dataBytes !== meta.size)
-    return `its ${DATA_FILE} has ${files.dataBytes} bytes, and should have ${meta.size}`;
-  if ((files.bloomShards ?? 0) < meta.bloomShards) return 'a bloom shard is missing';
-  // Tempo can do without a row-group index. Its older blocks have none, and nor have our copies of them.
-  const isShort = (files.sideBytes ?? 0) < (publication?.sideBytes ?? 0);
-  if (publication && !files.hasIndex && (isShort || publication.sideBytes === undefined))
-    return 'its row-group index is missing';
-  return isShort ? 'its row-group index or a bloom shard is cut short' : undefined;
+  return database.flawOf(record, files);
 }
 
 /** `retiredAt` is the time of its input's marker, which was written after all of it, and may be rounded down. */

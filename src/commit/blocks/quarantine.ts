@@ -1,31 +1,14 @@
-import { z } from 'zod';
 import { listAll, type ObjectInfo, type ObjectStore } from '../../storage/object-store.js';
-import type { BlockAddress } from '../../tempo/block/keys.js';
 import { inParallel } from '../concurrency.js';
+import type { BlockAccess } from '../database.js';
+import type { BucketJob } from '../jobs/job.js';
 import { decodeJson, encodeJson, getRecord } from '../json.js';
 import { parseQuarantineFile, quarantineKey, quarantinePrefix } from '../layout.js';
+import type { BlockAddress } from '../meta.js';
 import { isLive } from './block-files.js';
+import { markSchema, type QuarantineCause, type QuarantineMark } from './quarantine-mark.js';
 
 const MAX_REASON_LENGTH = 2000;
-
-const markSchema = z.object({
-  version: z.literal(1),
-  cause: z.enum(['operator', 'bad-data', 'unreadable-meta']),
-  reason: z.string(),
-});
-
-export type QuarantineCause = z.infer<typeof markSchema>['cause'];
-
-/** A marked block is not merged. It is indexed and expires like any other. */
-export interface QuarantineMark {
-  tenant: string;
-  blockID: string;
-  /** `unknown` for a mark that is damaged, or from a later release. It counts all the same. */
-  cause: QuarantineCause | 'unknown';
-  reason: string;
-  /** By the store's clock, in Unix milliseconds. */
-  markedAt: number;
-}
 
 /** In the order of the block ids. */
 export async function listQuarantined(store: ObjectStore, tenant: string): Promise<QuarantineMark[]> {
@@ -71,9 +54,9 @@ export async function inheritMark(store: ObjectStore, original: BlockAddress, co
 }
 
 /** False for a block that is no longer live: its files were missing because a rival job had replaced it. */
-export async function quarantineIfLive(store: ObjectStore, block: BlockAddress, reason: string): Promise<boolean> {
-  if (!(await isLive(store, block))) return false;
-  await quarantine(store, block, 'bad-data', reason);
+export async function quarantineIfLive(bucket: BlockAccess, block: BlockAddress, reason: string): Promise<boolean> {
+  if (!(await isLive(bucket, block))) return false;
+  await quarantine(bucket.store, block, 'bad-data', reason);
   return true;
 }
 
@@ -82,4 +65,13 @@ export async function release(store: ObjectStore, block: BlockAddress): Promise<
   if (!(await isQuarantined(store, block))) return false;
   await store.delete([quarantineKey(block)]);
   return true;
+}
+
+/** For just before a redaction's output is published: a block that was not to be merged has a copy that is not. */
+export async function carryQuarantine(store: ObjectStore, job: BucketJob, output: BlockAddress): Promise<void> {
+  if (job.kind !== 'redact') return;
+  const input = { tenantID: job.tenant, blockID: job.inputs[0] };
+  const listed = await store.head(quarantineKey(input));
+  const mark = listed && (await readMark(store, input, listed));
+  if (mark) await quarantine(store, output, mark.cause === 'unknown' ? 'operator' : mark.cause, mark.reason);
 }

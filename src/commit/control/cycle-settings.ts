@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { destructiveSettingsSchema, policiesOf, yieldTo, yieldToAll } from '../../config/destructive-settings.js';
 import type { Settings } from '../../config/settings.js';
 import { listAll, type ObjectInfo, type ObjectStore } from '../../storage/object-store.js';
-import type { Bucket } from '../bucket.js';
+import type { Bucket } from '../database.js';
 import { decodeJson, getRecord } from '../json.js';
 import type { Retention } from '../retention/retention-falls.js';
 

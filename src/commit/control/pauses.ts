@@ -1,6 +1,6 @@
 import { listAll, type ObjectStore } from '../../storage/object-store.js';
 import { encodeJson } from '../json.js';
-import { parsePauseFile, PAUSE_PREFIX, pauseKey, type PauseName } from '../operator-layout.js';
+import { parsePauseFile, PAUSE_PREFIX, pauseKey, type PauseName } from '../layout.js';
 
 export const PAUSABLE = ['compaction', 'retention'] as const;
 export type Pausable = (typeof PAUSABLE)[number];

@@ -1,22 +1,31 @@
-import { LinkError, listAll, type ObjectStore } from '../../storage/object-store.js';
+import { LinkError, listAll } from '../../storage/object-store.js';
 import { mapAll } from '../../support/concurrency.js';
-import { blockFolder, blockKey, COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
-import { isKnownFormat } from '../../tempo/block/meta.js';
-import { barIfRedacted } from '../../tempo/redaction/barred.js';
-import { isPublished, namesIn } from '../blocks/block-files.js';
-import { type BlockRecord, readMarker } from '../blocks/block-record.js';
+import { isPublished, namesIn, readMarker } from '../blocks/block-files.js';
 import { conditionOf } from '../blocks/condition.js';
 import { isQuarantined } from '../blocks/quarantine.js';
-import type { Bucket } from '../bucket.js';
 import { inParallel } from '../concurrency.js';
-import { type GracePeriods, readGrace, unbrokenPeriods } from '../index/grace-record.js';
-import { INDEX_FILES, isContentFile, isMetaFile, tenantKey } from '../layout.js';
+import type { BlockAccess, Bucket } from '../database.js';
+import { readGrace, unbrokenPeriods } from '../index/grace-periods.js';
+import type { GracePeriods } from '../index/grace-record.js';
+import type { MarkedBlock } from '../jobs/job.js';
+import { tenantKey } from '../layout.js';
 import { type Inspect, isLastCopy, isRestedOn, storedLineage } from '../lineage/last-look.js';
 import type { Lineage } from '../lineage/lineage.js';
 import type { IsDue } from '../lineage/withheld.js';
-import { summarizeBlock } from '../poll/listing.js';
+import { blockFolder } from '../meta.js';
+import { summarizeBlock } from '../poll/listed.js';
 import { STORE_CLOCK_RESOLUTION_MS } from '../store-clock.js';
-import type { Deletion, MarkedBlock } from '../types.js';
+
+export interface Deletion {
+  /** Gone now, by this call or an earlier one. */
+  deleted: string[];
+  /** Live again, under another marker, or the last copy of data that is not due. They are no longer this job's. */
+  kept: string[];
+  /** Still in their grace period. Ask again for these after `waitMs`. */
+  waiting: MarkedBlock[];
+  /** Zero exactly when nothing is waiting. */
+  waitMs: number;
+}
 
 /** Both parts are by the store's clock, so no worker's clock can shorten a grace period. */
 interface GraceEvidence {
@@ -41,9 +50,9 @@ interface Outcome {
 }
 
 /** The present markers of these blocks. One that has none is left out. */
-export async function findMarkers({ store }: Bucket, tenant: string, blockIDs: string[]): Promise<MarkedBlock[]> {
+export async function findMarkers(bucket: Bucket, tenant: string, blockIDs: string[]): Promise<MarkedBlock[]> {
   const found = await inParallel(blockIDs, async (blockID) => {
-    const marker = (await readMarker(store, { tenantID: tenant, blockID }))?.marker;
+    const marker = (await readMarker(bucket, { tenantID: tenant, blockID }))?.marker;
     return marker ? [{ blockID, marker: marker.version }] : [];
   });
   return found.flat();
@@ -61,7 +70,7 @@ export async function deleteRetired(
   isDue: IsDue = () => false,
   inspect?: Inspect,
 ): Promise<Deletion> {
-  const evidence = await readEvidence(bucket.store, tenant);
+  const evidence = await readEvidence(bucket, tenant);
   const lineage = storedLineage(bucket, tenant, inspect);
   const deletion: DeletionInHand = { bucket, tenant, evidence, isDue, lineage };
   const outcomes: Outcome[] = [];
@@ -88,24 +97,24 @@ export async function deleteRetired(
 
 async function deleteOne(deletion: DeletionInHand, block: MarkedBlock): Promise<Outcome> {
   const { bucket, tenant, evidence, isDue } = deletion;
-  const { store, settings } = bucket;
+  const { store, database, settings } = bucket;
   const address = { tenantID: tenant, blockID: block.blockID };
-  const record = await readMarker(store, address);
-  if (!record) return { block, result: (await isPublished(store, address)) ? 'kept' : 'deleted' };
+  const record = await readMarker(bucket, address);
+  if (!record) return { block, result: (await isPublished(bucket, address)) ? 'kept' : 'deleted' };
   if (record.marker?.version !== block.marker) return { block, result: 'kept' };
 
   const waitMs = graceLeft(bucket, evidence, block);
   if (waitMs > 0) return { block, result: 'waiting', waitMs };
-  if (!isDue(record.meta) && (await isRestedOn(store, record))) {
+  if (!isDue(record.meta) && (await isRestedOn(bucket, record))) {
     return { block, result: 'waiting', waitMs: settings.poll.intervalMs, waitsForAncestor: true };
   }
-  await barIfRedacted(store, record);
+  await database.redactions?.beforeDelete(store, record);
 
   const objects = await listAll(store, blockFolder(address));
-  const listed = summarizeBlock(address, objects);
-  const condition = conditionOf(block.blockID, record, listed, await isQuarantined(store, address));
+  const listed = summarizeBlock(database.layout, address, objects);
+  const condition = conditionOf(database, block.blockID, record, listed, await isQuarantined(store, address));
   if (await isLastCopy(deletion.lineage, condition, isDue)) return { block, result: 'kept' };
-  await deleteFiles(store, record, namesIn(address, objects));
+  await database.delete(store, record, namesIn(address, objects));
   return { block, result: 'deleted' };
 }
 
@@ -117,7 +126,7 @@ function keptIfLinked(block: MarkedBlock, error: unknown): Outcome {
 
 /** The retired blocks whose grace period had been over for `overdueByMs` when the index was last written. */
 export async function findDeletable(bucket: Bucket, tenant: string, overdueByMs: number): Promise<Set<string>> {
-  const { periods, asOf } = await readEvidence(bucket.store, tenant);
+  const { periods, asOf } = await readEvidence(bucket, tenant);
   return new Set(Object.keys(periods).filter((id) => asOf >= endOfGrace(bucket, periods[id].since) + overdueByMs));
 }
 
@@ -125,12 +134,13 @@ function endOfGrace({ settings }: Bucket, since: number): number {
   return since + settings.retention.graceMs + STORE_CLOCK_RESOLUTION_MS;
 }
 
-async function readEvidence(store: ObjectStore, tenant: string): Promise<GraceEvidence> {
-  const grace = await readGrace(store, tenant);
+async function readEvidence(bucket: BlockAccess, tenant: string): Promise<GraceEvidence> {
+  const grace = await readGrace(bucket.store, tenant);
   if (!grace) return { periods: {}, asOf: 0 };
   const versions = new Map<string, string | undefined>();
-  for (const file of INDEX_FILES) versions.set(file, (await store.head(tenantKey(tenant, file)))?.version);
-  return { periods: await unbrokenPeriods(store, tenant, grace.record, versions), asOf: grace.modifiedAt };
+  for (const file of bucket.database.layout.indexFiles)
+    versions.set(file, (await bucket.store.head(tenantKey(tenant, file)))?.version);
+  return { periods: await unbrokenPeriods(bucket, tenant, grace.record, versions), asOf: grace.modifiedAt };
 }
 
 /** Zero if the block may go. Our own clock only sharpens the guess at how long to wait. */
@@ -142,12 +152,4 @@ function graceLeft(bucket: Bucket, { periods, asOf }: GraceEvidence, block: Mark
   if (asOf >= dueAt) return 0;
   const untilNextIndex = settings.poll.intervalMs / 2;
   return Math.ceil(Math.max(dueAt - Math.max(asOf, clock()), untilNextIndex));
-}
-
-/** The marker goes last, so that an interrupted delete is found and resumed. Foreign files stay. */
-async function deleteFiles(store: ObjectStore, { meta: block }: BlockRecord, files: string[]): Promise<void> {
-  const belongs = isKnownFormat(block.format) ? isContentFile : (file: string) => !isMetaFile(file);
-  if (files.includes(META_FILE)) await store.delete([blockKey(block, META_FILE)]);
-  await store.delete(files.filter(belongs).map((file) => blockKey(block, file)));
-  await store.delete([blockKey(block, COMPACTED_META_FILE)]);
 }

@@ -1,7 +1,7 @@
 import { includesTenant, tenantPolicy } from '../../config/settings.js';
-import type { Bucket } from '../bucket.js';
 import { whyNotDestroy } from '../control/cycle-settings.js';
 import { listPauses, pausedFor } from '../control/pauses.js';
+import type { Bucket } from '../database.js';
 
 /** Every delete and sweep asks here first. Undefined means that it may go ahead. */
 export async function whyNothingIsDeleted(bucket: Bucket, tenant: string): Promise<string | undefined> {

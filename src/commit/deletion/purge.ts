@@ -1,15 +1,13 @@
 import { listAll, type ObjectInfo, type ObjectStore, type OnLink } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
-import { COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
-import { isBlockID } from '../../tempo/block/meta-json.js';
-import { readRecord } from '../blocks/block-record.js';
-import type { Bucket } from '../bucket.js';
+import { readRecord } from '../blocks/block-files.js';
 import { inParallel } from '../concurrency.js';
 import { clearPause, findPause, listPauses, PAUSABLE, setPause } from '../control/pauses.js';
-import { INDEX_FILES, isBlockFile, isMetaFile, isTenantFile, isTenantID, parseJobFile } from '../layout.js';
+import type { BlockAccess, Bucket } from '../database.js';
+import { isInLayout, isMetaFile, isTenantID, type Layout, parseJobFile } from '../layout.js';
 import { listTenantFolder } from '../poll/listing.js';
-import { hasSignsOfTenant, OVERRIDES_FOLDER } from '../poll/tenant-evidence.js';
+import { hasSignsOfTenant } from '../poll/tenant-evidence.js';
 
 /** One step deletes no more than this, so that it ends in minutes and progress can be told. */
 const OBJECTS_PER_STEP = 50_000;
@@ -19,11 +17,11 @@ export interface TenantContents {
   blocks: string[];
   objects: number;
   bytes: number;
-  /** Those of the objects that neither Tempo nor we wrote. */
+  /** Those of the objects that neither the database nor we wrote. */
   foreignObjects: number;
   /** The keys of the symbolic links in the folder. They stay, and so does what they lead to. */
   links: string[];
-  /** Whether a meta, an index or a record of ours shows the folder to be this tenant's. Tempo's `wal` has none. */
+  /** Whether a meta, an index or a record of ours shows the folder to be this tenant's. A folder of WAL files has none. */
   isTenant: boolean;
 }
 
@@ -36,39 +34,38 @@ export interface PurgeStep {
   lateBlocks: number;
 }
 
-export function isPurgeable(tenant: string): boolean {
-  return isTenantID(tenant) && tenant !== OVERRIDES_FOLDER;
+export function isPurgeable(layout: Layout, tenant: string): boolean {
+  return isTenantID(tenant) && !layout.reservedFolders.includes(tenant);
 }
 
-function listObjects(store: ObjectStore, tenant: string, onLink: OnLink): Promise<ObjectInfo[]> {
-  if (!isPurgeable(tenant)) throw new Error(`${JSON.stringify(tenant)} is not a tenant`);
+function listObjects({ store, database }: BlockAccess, tenant: string, onLink: OnLink): Promise<ObjectInfo[]> {
+  if (!isPurgeable(database.layout, tenant)) throw new Error(`${JSON.stringify(tenant)} is not a tenant`);
   return listAll(store, `${tenant}/`, onLink);
 }
 
 /** What a purge would delete. It writes nothing. */
-export async function readContents(store: ObjectStore, tenant: string): Promise<TenantContents> {
+export async function readContents(bucket: BlockAccess, tenant: string): Promise<TenantContents> {
   const links: string[] = [];
-  const objects = await listObjects(store, tenant, (key) => links.push(key));
+  const objects = await listObjects(bucket, tenant, (key) => links.push(key));
   const paths = objects.map(({ key }) => key.split('/').slice(1));
-  const isKnown = ([name, ...below]: string[]): boolean =>
-    below.length === 0 ? isTenantFile(name) : isBlockID(name) && isBlockFile(below.join('/'));
+  const { layout } = bucket.database;
   return {
-    blocks: [...new Set(paths.map(([name]) => name).filter(isBlockID))].sort(),
+    blocks: [...new Set(paths.map(([name]) => name).filter((name) => layout.isBlockID(name)))].sort(),
     objects: objects.length,
     bytes: bytesOf(objects),
-    foreignObjects: paths.filter((path) => !isKnown(path)).length,
+    foreignObjects: paths.filter((path) => !isInLayout(layout, path.join('/'))).length,
     links: links.sort(),
-    isTenant: await isTenant(store, tenant),
+    isTenant: await isTenant(bucket, tenant),
   };
 }
 
-async function isTenant(store: ObjectStore, tenant: string): Promise<boolean> {
-  const listing = await listTenantFolder(store, tenant);
+async function isTenant(bucket: BlockAccess, tenant: string): Promise<boolean> {
+  const listing = await listTenantFolder(bucket, tenant);
   for (const [blockID, { meta, marker }] of listing.blocks) {
-    const file = marker ? COMPACTED_META_FILE : META_FILE;
-    if ((marker ?? meta) && (await readRecord(store, { tenantID: tenant, blockID }, file))) return true;
+    const kind = marker ? 'marker' : 'meta';
+    if ((marker ?? meta) && (await readRecord(bucket, { tenantID: tenant, blockID }, kind))) return true;
   }
-  return hasSignsOfTenant(store, tenant, listing);
+  return hasSignsOfTenant(bucket, tenant, listing);
 }
 
 /** From here on no job starts for the tenant, even if the purge is interrupted. */
@@ -77,14 +74,17 @@ export async function beginPurge({ store }: Bucket, tenant: string): Promise<voi
 }
 
 /** Deletes some of the tenant's objects. None means that a whole listing found none. */
-export async function purgeSome({ store }: Bucket, tenant: string): Promise<PurgeStep> {
+export async function purgeSome(bucket: Bucket, tenant: string): Promise<PurgeStep> {
+  const { store } = bucket;
+  const { layout } = bucket.database;
+  const stageOf = (object: ObjectInfo): number => stageIn(layout, object);
   // An attempt that wakes after the purge has ended must not take what has arrived since.
-  const listed = await listObjects(store, tenant, () => {});
+  const listed = await listObjects(bucket, tenant, () => {});
   const purge = findPause(await listPauses(store), { kind: 'purging', tenant });
   if (!purge) return { objects: 0, bytes: 0, objectsLeft: 0, lateBlocks: 0 };
 
   const due = listed.sort((a, b) => stageOf(a) - stageOf(b)).slice(0, OBJECTS_PER_STEP);
-  const late = due.filter(({ key, modifiedAt }) => key.endsWith(`/${META_FILE}`) && modifiedAt > purge.since);
+  const late = due.filter(({ key, modifiedAt }) => key.endsWith(`/${layout.metaFile}`) && modifiedAt > purge.since);
   for (const stage of new Set(due.map(stageOf))) {
     await store.delete(due.filter((object) => stageOf(object) === stage).map(({ key }) => key));
   }
@@ -92,11 +92,11 @@ export async function purgeSome({ store }: Bucket, tenant: string): Promise<Purg
 }
 
 /** A commit counts only beside its intent, so intents go first. Then what leads readers to a block, then the block. */
-function stageOf({ key }: ObjectInfo): number {
+function stageIn(layout: Layout, { key }: ObjectInfo): number {
   const file = key.slice(key.lastIndexOf('/') + 1);
   if (parseJobFile(file)?.kind === 'intent') return 0;
-  if (INDEX_FILES.some((index) => index === file)) return 1;
-  return isMetaFile(file) ? 2 : 3;
+  if (layout.indexFiles.includes(file)) return 1;
+  return isMetaFile(layout, file) ? 2 : 3;
 }
 
 /** Leaves one note in the root, by which polls report the blocks that arrive later. */

@@ -1,13 +1,14 @@
 // A delete that is inferred from an absence needs two sightings a day apart. The first is kept as a file, so that the
 // store's clock dates it and every process knows of it.
 
-import type { Bucket } from '../bucket.js';
+import type { Bucket } from '../database.js';
+import { ORPHAN_GRACE_MS } from '../jobs/job.js';
 import { encodeJson } from '../json.js';
 import { type Sighting, sightingFile, tenantKey } from '../layout.js';
+import type { Problem, WhyStopped } from '../poll/blocklist.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
 import { type Repair, runRepairs } from '../poll/repairs.js';
 import { readStoreClock } from '../store-clock.js';
-import { ORPHAN_GRACE_MS, type Problem } from '../types.js';
 
 export interface Suspect extends Sighting {
   key: string;
@@ -16,9 +17,6 @@ export interface Suspect extends Sighting {
   /** Looks again, at `now` by the store's clock, and deletes. False if it no longer may. */
   remove(now: number): Promise<boolean>;
 }
-
-/** Resolves to why nothing of the tenant may be deleted now, if so. */
-export type WhyStopped = () => Promise<string | undefined>;
 
 /** Notes each new suspect, removes those that were noted a day ago, and forgets what is no longer suspect. */
 export function reviewSuspects(

@@ -1,36 +1,37 @@
 // What no job and no reader will ever use: a block's files with no meta, a meta with no files, an empty tenant.
 
-import { listAll, type ObjectInfo, type ObjectStore } from '../../storage/object-store.js';
-import { type BlockAddress, blockFolder, blockKey, META_FILE } from '../../tempo/block/keys.js';
-import { isBlockID } from '../../tempo/block/meta-json.js';
-import { readOpenRanges } from '../../tempo/builder/stored/partition-records.js';
-import { isPublished } from '../blocks/block-files.js';
-import { readMarker } from '../blocks/block-record.js';
-import { flawOf } from '../blocks/condition.js';
+import { listAll, type ObjectInfo } from '../../storage/object-store.js';
+import { isPublished, readMarker, recordKey } from '../blocks/block-files.js';
+import { flawIn } from '../blocks/condition.js';
 import { isQuarantined } from '../blocks/quarantine.js';
-import type { Bucket } from '../bucket.js';
 import { inParallel } from '../concurrency.js';
+import type { BlockAccess, Database, Bucket } from '../database.js';
+import { ORPHAN_GRACE_MS } from '../jobs/job.js';
 import { listJobs, MAX_JOB_RECORD_BYTES } from '../jobs/job-records.js';
 import { isMetaPutBack } from '../jobs/recover.js';
 import { getRecord } from '../json.js';
 import { isMetaFile, isTenantFile, parseSightingFile } from '../layout.js';
-import { listBlock, type ListedBlock, summarizeBlock } from '../poll/listing.js';
+import { type BlockAddress, blockFolder } from '../meta.js';
+import type { Problem, WhyStopped } from '../poll/blocklist.js';
+import { type ListedBlock, summarizeBlock } from '../poll/listed.js';
+import { listBlock } from '../poll/listing.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
 import { STILL_WRITING_MS } from '../poll/tenant-evidence.js';
-import { ORPHAN_GRACE_MS, type Problem } from '../types.js';
-import { reviewSuspects, type Suspect, type WhyStopped } from './sightings.js';
+import { reviewSuspects, type Suspect } from './sightings.js';
 
 export async function sweepTenant(bucket: Bucket, poll: TenantPoll, whyStopped: WhyStopped): Promise<Problem[]> {
-  const { store } = bucket;
-  const orphans = findOrphans(bucket, poll).map((block) => ({ block, reason: whySpared(poll, block) }));
+  const orphans = findOrphans(bucket, poll).map((block) => ({
+    block,
+    reason: whySpared(bucket.database, poll, block),
+  }));
   let intents: Promise<string[]> | undefined;
-  const readIntentsOnce = (): Promise<string[]> => (intents ??= readIntents(store, poll.tenant));
+  const readIntentsOnce = (): Promise<string[]> => (intents ??= readIntents(bucket, poll.tenant));
   const addressOf = (blockID: string): BlockAddress => ({ tenantID: poll.tenant, blockID });
 
   const suspects = [
-    ...orphans.filter(({ reason }) => !reason).map(({ block }) => orphan(store, block, readIntentsOnce)),
-    ...poll.metasWithoutData.map((id) => metaWithoutData(store, addressOf(id))),
-    ...poll.halfRetired.filter((id) => isMetaPutBack(poll, id)).map((id) => secondMeta(store, addressOf(id))),
+    ...orphans.filter(({ reason }) => !reason).map(({ block }) => orphan(bucket, block, readIntentsOnce)),
+    ...poll.metasWithoutData.map((id) => metaWithoutData(bucket, addressOf(id))),
+    ...poll.halfRetired.filter((id) => isMetaPutBack(poll, id)).map((id) => secondMeta(bucket, addressOf(id))),
     ...emptyTenant(bucket, poll),
   ];
   const spared = orphans.flatMap(({ block, reason }): Problem[] => {
@@ -54,11 +55,15 @@ function findOrphans({ clock }: Bucket, { tenant, listing, records, quarantined,
   return [...listing.blocks].filter((each) => isOrphan(...each)).map(([blockID]) => ({ tenantID: tenant, blockID }));
 }
 
-export function whySpared({ listing, records }: TenantPoll, { blockID }: BlockAddress): string | undefined {
+export function whySpared(
+  database: Database,
+  { listing, records }: TenantPoll,
+  { blockID }: BlockAddress,
+): string | undefined {
   if (listing.blocks.get(blockID)!.otherKeys) return 'its folder holds files that no block has';
   for (const [id, record] of records) {
     if (!record.meta.replaces?.includes(blockID)) continue;
-    const isDamaged = listing.marks.has(id) || flawOf(record, listing.blocks.get(id) ?? { newestAt: 0 });
+    const isDamaged = listing.marks.has(id) || flawIn(database, record, listing.blocks.get(id) ?? { newestAt: 0 });
     if (isDamaged) return `the block that replaced it, ${id}, is damaged`;
   }
   return undefined;
@@ -68,44 +73,50 @@ export function whySpared({ listing, records }: TenantPoll, { blockID }: BlockAd
  * The order is the fence. A job whose intent comes after `now` finds an output as old as an orphan, and aborts. One
  * whose intent came before is listed here, or else has ended, and then its output has a meta or will never get one.
  */
-function orphan(store: ObjectStore, block: BlockAddress, readIntents: () => Promise<string[]>): Suspect {
+function orphan(bucket: BlockAccess, block: BlockAddress, readIntents: () => Promise<string[]>): Suspect {
+  const { layout } = bucket.database;
   const key = blockFolder(block);
   const remove = async (now: number): Promise<boolean> => {
     if ((await readIntents()).some((intent) => intent.includes(block.blockID))) return false;
-    const objects = await listAll(store, key);
-    const { newestAt, otherKeys } = summarizeBlock(block, objects);
+    const objects = await listAll(bucket.store, key);
+    const { newestAt, otherKeys } = summarizeBlock(layout, block, objects);
     if (otherKeys || newestAt >= now - ORPHAN_GRACE_MS) return false;
-    if ((await isQuarantined(store, block)) || (await isPublished(store, block))) return false;
-    await store.delete(objects.map((object) => object.key).filter((each) => !isMetaFile(each.slice(key.length))));
+    if ((await isQuarantined(bucket.store, block)) || (await isPublished(bucket, block))) return false;
+    await bucket.store.delete(
+      objects.map((object) => object.key).filter((each) => !isMetaFile(layout, each.slice(key.length))),
+    );
     return true;
   };
   return { kind: 'no-meta', blockID: block.blockID, key, finding: 'it has no meta', remove };
 }
 
-/** The text of every intent and open Kafka range, since one that does not parse may name a block too. */
-async function readIntents(store: ObjectStore, tenant: string): Promise<string[]> {
-  const keys = (await listJobs(store, tenant)).flatMap(({ intent }) => intent?.key ?? []);
-  const intents = await inParallel(keys, (key) => getRecord(store, key, MAX_JOB_RECORD_BYTES));
-  return [...intents.map((object) => new TextDecoder().decode(object?.bytes)), ...(await readOpenRanges(store))];
+/** The text of every intent and open write, since one that does not parse may name a block too. */
+async function readIntents(bucket: BlockAccess, tenant: string): Promise<string[]> {
+  const keys = (await listJobs(bucket.store, tenant)).flatMap(({ intent }) => intent?.key ?? []);
+  const intents = await inParallel(keys, (key) => getRecord(bucket.store, key, MAX_JOB_RECORD_BYTES));
+  return [
+    ...intents.map((object) => new TextDecoder().decode(object?.bytes)),
+    ...((await bucket.database.readOpenWrites?.(bucket.store)) ?? []),
+  ];
 }
 
-function metaWithoutData(store: ObjectStore, block: BlockAddress): Suspect {
-  const key = blockKey(block, META_FILE);
+function metaWithoutData(bucket: BlockAccess, block: BlockAddress): Suspect {
+  const key = recordKey(bucket, block, 'meta');
   const remove = async (now: number): Promise<boolean> => {
-    const { hasContent, newestAt } = await listBlock(store, block);
+    const { hasContent, newestAt } = await listBlock(bucket, block);
     if (hasContent || newestAt >= now - ORPHAN_GRACE_MS) return false;
-    await store.delete([key]);
+    await bucket.store.delete([key]);
     return true;
   };
   return { kind: 'no-data', blockID: block.blockID, key, finding: 'its block has no data, is not indexed', remove };
 }
 
 /** Mostly it goes sooner, with its block, whose delete looks at what has become of the data. */
-function secondMeta(store: ObjectStore, block: BlockAddress): Suspect {
-  const key = blockKey(block, META_FILE);
+function secondMeta(bucket: BlockAccess, block: BlockAddress): Suspect {
+  const key = recordKey(bucket, block, 'meta');
   const remove = async (): Promise<boolean> => {
-    if (!(await readMarker(store, block))) return false;
-    await store.delete([key]);
+    if (!(await readMarker(bucket, block))) return false;
+    await bucket.store.delete([key]);
     return true;
   };
   const finding = 'it was put back beside a marker, goes with its block once the grace period is over';
@@ -113,7 +124,7 @@ function secondMeta(store: ObjectStore, block: BlockAddress): Suspect {
 }
 
 /** What is left of a tenant is our own records, since its index went with its last block, and orphans go as such. */
-function emptyTenant({ store, settings }: Bucket, { tenant, listing }: TenantPoll): Suspect[] {
+function emptyTenant({ store, settings, database: { layout } }: Bucket, { tenant, listing }: TenantPoll): Suspect[] {
   const { enabled, ageMs } = settings.poll.emptyTenantDeletion;
   if (
     !enabled ||
@@ -128,8 +139,8 @@ function emptyTenant({ store, settings }: Bucket, { tenant, listing }: TenantPol
   const pathOf = (object: ObjectInfo): string[] => object.key.slice(key.length).split('/');
   const remove = async (now: number): Promise<boolean> => {
     const objects = (await listAll(store, key)).filter((object) => !parseSightingFile(pathOf(object)[0]));
-    const records = objects.filter((object) => pathOf(object).length === 1 && isTenantFile(pathOf(object)[0]));
-    if (objects.some((object) => isBlockID(pathOf(object)[0]) || object.modifiedAt >= now - ageMs)) return false;
+    const records = objects.filter((object) => isTenantFile(layout, pathOf(object).join('/')));
+    if (objects.some((object) => layout.isBlockID(pathOf(object)[0]) || object.modifiedAt >= now - ageMs)) return false;
     await store.delete(records.map((object) => object.key));
     return true;
   };

@@ -1,14 +1,14 @@
 import { messageOf } from '../../support/errors.js';
 import { toUnixMillis } from '../../support/time.js';
-import type { Bucket } from '../bucket.js';
+import type { Bucket } from '../database.js';
+import type { Blocklist } from '../poll/blocklist.js';
 import { readBlocklist } from '../poll/read-blocklist.js';
-import type { Blocklist } from '../types.js';
 import { readIndex } from './read-index.js';
 import type { TenantIndex } from './tenant-index.js';
 
 /**
- * The blocklist as Tempo's readers would have it. An index knows nothing of flags or unfinished jobs. Unlike
- * Tempo, we write no index when we fall back to a listing.
+ * The blocklist as the database's readers would have it. An index knows nothing of flags or unfinished jobs. It
+ * writes no index when it falls back to a listing.
  */
 export async function readBlocklistFromIndex(bucket: Bucket, tenant: string): Promise<Blocklist> {
   try {
@@ -22,8 +22,9 @@ export async function readBlocklistFromIndex(bucket: Bucket, tenant: string): Pr
   }
 }
 
-async function readUsableIndex({ store, clock, settings }: Bucket, tenant: string): Promise<TenantIndex> {
-  const index = await readIndex(store, tenant);
+async function readUsableIndex(bucket: Bucket, tenant: string): Promise<TenantIndex> {
+  const { clock, settings } = bucket;
+  const index = await readIndex(bucket, tenant);
   if (!index) throw new Error('it does not exist');
   const { staleTenantIndexMs } = settings.poll;
   if (staleTenantIndexMs > 0 && clock() - toUnixMillis(index.createdAt) > staleTenantIndexMs) {

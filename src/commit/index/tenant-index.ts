@@ -1,20 +1,20 @@
-import type { StoredMeta } from '../../tempo/block/meta-json.js';
 import type { BlockRecord } from '../blocks/block-record.js';
+import type { Meta } from '../meta.js';
 
-/** The snapshot that both index files hold. Times are RFC 3339. */
-export interface TenantIndex {
+/** The snapshot that each index file holds. Times are RFC 3339. */
+export interface TenantIndex<M extends Meta = Meta> {
   createdAt: string;
-  live: IndexEntry[];
-  compacted: CompactedEntry[];
+  live: IndexEntry<M>[];
+  compacted: CompactedEntry<M>[];
 }
 
-export interface IndexEntry {
-  meta: StoredMeta;
-  /** Written to the JSON index only, for a restart to begin from. */
+export interface IndexEntry<M extends Meta = Meta> {
+  meta: M;
+  /** Kept where an index file has room for it, for a restart to begin from. */
   record?: BlockRecord;
 }
 
-export interface CompactedEntry extends IndexEntry {
+export interface CompactedEntry<M extends Meta = Meta> extends IndexEntry<M> {
   compactedTime: string;
 }
 

@@ -1,14 +1,12 @@
 import { fromUnixMillis } from '../../support/time.js';
-import { isKnownFormat } from '../../tempo/block/meta.js';
-import { encodeJsonIndex } from '../../tempo/blocklist/index-json.js';
-import { encodeProtoIndex } from '../../tempo/blocklist/index-proto.js';
 import type { BlockRecord } from '../blocks/block-record.js';
-import { flawOf } from '../blocks/condition.js';
-import type { Bucket } from '../bucket.js';
+import { flawIn } from '../blocks/condition.js';
+import type { Database, Bucket } from '../database.js';
 import { encodeJson } from '../json.js';
-import { GRACE_FILE, INDEX_FILES, JSON_INDEX_FILE, PROTO_INDEX_FILE, tenantKey } from '../layout.js';
+import { fullestIndexFile, GRACE_FILE, tenantKey } from '../layout.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
-import { type GracePeriods, type GraceRecord, readGrace, unbrokenPeriods } from './grace-record.js';
+import { readGrace, unbrokenPeriods } from './grace-periods.js';
+import type { GracePeriods, GraceRecord } from './grace-record.js';
 import type { CompactedEntry, TenantIndex } from './tenant-index.js';
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -24,18 +22,17 @@ export class LateIndexError extends Error {
   }
 }
 
-/** Writes both index files, or removes them for an empty tenant, and starts the grace of newly retired blocks. */
+/** Writes the index files, or removes them for an empty tenant, and starts the grace of newly retired blocks. */
 export async function writeIndex(bucket: Bucket, poll: TenantPoll): Promise<void> {
   if (poll.records.size === 0) return removeIndex(bucket, poll);
-  const { store } = bucket;
+  const { store, database } = bucket;
   const running = await runningPeriods(bucket, poll);
 
-  const index = indexOf(poll);
-  const [proto, json] = await Promise.all([encodeProtoIndex(index), encodeJsonIndex(index)]);
-  const indexes = {
-    [PROTO_INDEX_FILE]: await putInTime(bucket, poll, PROTO_INDEX_FILE, proto),
-    [JSON_INDEX_FILE]: await putInTime(bucket, poll, JSON_INDEX_FILE, json),
-  };
+  const index = indexOf(database, poll);
+  const { indexFiles } = database.layout;
+  const encoded = await Promise.all(indexFiles.map((file) => database.encodeIndex(file, index)));
+  const indexes: Record<string, string> = {};
+  for (const [n, file] of indexFiles.entries()) indexes[file] = await putInTime(bucket, poll, file, encoded[n]);
 
   if (poll.retired.length > 0) {
     await saveGrace(bucket, poll, { version: 1, indexes, blocks: await periodsAfterWrite(bucket, poll, running) });
@@ -68,18 +65,18 @@ function putInTime(bucket: Bucket, poll: TenantPoll, file: string, bytes: Uint8A
 }
 
 async function removeIndex(bucket: Bucket, poll: TenantPoll): Promise<void> {
-  const files = [GRACE_FILE, ...INDEX_FILES].filter((file) => poll.listing.versions.has(file));
+  const files = [GRACE_FILE, ...bucket.database.layout.indexFiles].filter((file) => poll.listing.versions.has(file));
   // Behind a link there may be blocks that the index names.
   if (files.length === 0 || poll.linked.size > 0) return;
   await inTime(bucket, poll, () => bucket.store.delete(files.map((file) => tenantKey(poll.tenant, file))));
 }
 
-function indexOf(poll: TenantPoll): TenantIndex {
+function indexOf(database: Database, poll: TenantPoll): TenantIndex {
   const recordOf = (blockID: string): BlockRecord => poll.records.get(blockID)!;
   const compacted = (record: BlockRecord, at: number): CompactedEntry => ({
     meta: record.meta,
     record,
-    compactedTime: fromUnixMillis(mustNotBeOpened(poll, record) ? 0 : at),
+    compactedTime: fromUnixMillis(mustNotBeOpened(database, poll, record) ? 0 : at),
   });
   return {
     createdAt: fromUnixMillis(poll.listedAt),
@@ -95,13 +92,13 @@ function indexOf(poll: TenantPoll): TenantIndex {
  * Readers open recently compacted blocks, so these are given an old date: one that is damaged, one that a zombie marked
  * after it was deleted, and one that was put back with a redacted trace.
  */
-function mustNotBeOpened({ listing, barred }: TenantPoll, record: BlockRecord): boolean {
+function mustNotBeOpened(database: Database, { listing, barred }: TenantPoll, record: BlockRecord): boolean {
   const { meta, marker, retirement } = record;
   const wasPutBack = !marker || retirement?.reason === 'supersede' || retirement?.reason === 'put-back';
   if (wasPutBack && barred.has(meta.blockID)) return true;
   const files = listing.blocks.get(meta.blockID);
-  if (!isKnownFormat(meta.format)) return false;
-  return (!marker || retirement !== undefined) && (!files || flawOf(record, files) !== undefined);
+  if (database.familyOf(meta) === undefined) return false;
+  return (!marker || retirement !== undefined) && (!files || flawIn(database, record, files) !== undefined);
 }
 
 async function runningPeriods(bucket: Bucket, poll: TenantPoll): Promise<GracePeriods> {
@@ -113,7 +110,7 @@ async function runningPeriods(bucket: Bucket, poll: TenantPoll): Promise<GracePe
   const record = isCurrent ? cached?.record : (await readGrace(store, tenant))?.record;
   if (!record) return {};
 
-  const blocks = await unbrokenPeriods(store, tenant, record, listing.versions);
+  const blocks = await unbrokenPeriods(bucket, tenant, record, listing.versions);
   // Our index is about to overwrite the evidence that a period was broken, so that is recorded first.
   if (Object.keys(blocks).length < Object.keys(record.blocks).length) {
     await saveGrace(bucket, poll, { ...record, blocks });
@@ -121,10 +118,14 @@ async function runningPeriods(bucket: Bucket, poll: TenantPoll): Promise<GracePe
   return blocks;
 }
 
-async function periodsAfterWrite({ store }: Bucket, poll: TenantPoll, running: GracePeriods): Promise<GracePeriods> {
+async function periodsAfterWrite(
+  { store, database }: Bucket,
+  poll: TenantPoll,
+  running: GracePeriods,
+): Promise<GracePeriods> {
   const markers = poll.retired.map(({ blockID }) => ({ blockID, marker: poll.records.get(blockID)!.marker!.version }));
   const anyNew = markers.some(({ blockID, marker }) => running[blockID]?.marker !== marker);
-  const written = anyNew ? await store.head(tenantKey(poll.tenant, JSON_INDEX_FILE)) : undefined;
+  const written = anyNew ? await store.head(tenantKey(poll.tenant, fullestIndexFile(database.layout))) : undefined;
 
   const periods: GracePeriods = {};
   for (const { blockID, marker } of markers) {

@@ -1,24 +1,16 @@
-import { listAll, type ObjectStore } from '../../storage/object-store.js';
-import {
-  type BlockAddress,
-  blockFolder,
-  blockKey,
-  bloomFile,
-  DATA_FILE,
-  NO_COMPACT_FLAG_FILE,
-  ROW_GROUP_INDEX_FILE,
-} from '../../tempo/block/keys.js';
-import { isAnyBarred } from '../../tempo/redaction/barred.js';
+import { listAll } from '../../storage/object-store.js';
 import { getLiveMeta, hasAllItsData, hasFile, isPublished } from '../blocks/block-files.js';
-import { editionOf, fingerprintOf } from '../blocks/block-record.js';
+import { editionOf, fingerprintOf, publicationOf } from '../blocks/block-record.js';
 import { isQuarantined } from '../blocks/quarantine.js';
-import type { Bucket } from '../bucket.js';
 import { holdsForAll, inParallel } from '../concurrency.js';
+import type { BlockAccess, Bucket } from '../database.js';
 import { type JobAddress, jobRecordKey } from '../layout.js';
-import { listBlock, summarizeBlock } from '../poll/listing.js';
+import { type BlockAddress, blockFolder } from '../meta.js';
+import { summarizeBlock } from '../poll/listed.js';
+import { listBlock } from '../poll/listing.js';
 import { STORE_CLOCK_SLACK_MS } from '../store-clock.js';
-import { type BucketJob, type Decision, ORPHAN_GRACE_MS, type Output } from '../types.js';
 import { findRetiredInputs, finishJob } from './finish.js';
+import { type BucketJob, type Decision, ORPHAN_GRACE_MS, type Output } from './job.js';
 import {
   ABANDONED_AFTER_MS,
   blocksOf,
@@ -41,31 +33,30 @@ const UNFENCED_DEADLINE_MS = ABANDONED_AFTER_MS / 4;
 
 /** The commit point. Of all the jobs that name one input, at most one is ever answered `commit`. */
 export async function decideJob(bucket: Bucket, job: BucketJob): Promise<Decision> {
-  const { store } = bucket;
-  let state = await readJob(store, job);
+  let state = await readJob(bucket, job);
   if (state.status === 'open') {
     const intent = state.intent ?? (await writeIntent(bucket, job));
     const commits = intent && (await mayCommit(bucket, intent, job.edition));
-    state = commits ? await proposeCommit(store, intent) : await proposeAbort(store, job);
+    state = commits ? await proposeCommit(bucket, intent) : await proposeAbort(bucket, job);
   }
-  return outcomeOf(store, job, state);
+  return outcomeOf(bucket, job, state);
 }
 
 /** For a job that has had a decision. Once its records are cleared, only its blocks can tell that it committed. */
-export async function outcomeOf(store: ObjectStore, job: BucketJob, state: JobState): Promise<Decision> {
+export async function outcomeOf(bucket: BlockAccess, job: BucketJob, state: JobState): Promise<Decision> {
   if (state.status === 'committed') return 'commit';
-  return (await finishIfBegun(store, job)) ? 'commit' : 'abort';
+  return (await finishIfBegun(bucket, job)) ? 'commit' : 'abort';
 }
 
 /**
  * Only a committed job publishes or retires, whatever its records say now. Mostly it has ended, and they were written
  * by latecomers. But its decision may have been lost halfway, so the rest is done before they are cleared.
  */
-export async function finishIfBegun(store: ObjectStore, job: BucketJob): Promise<boolean> {
-  const publishedNothing = await holdsForAll(job.outputs, async (output) => !(await isPublished(store, output)));
-  if (publishedNothing && (await findRetiredInputs(store, job)).length === 0) return false;
-  if (await holdsForAll(job.outputs, (output) => hasAllItsData(store, output))) await finishJob(store, job);
-  await clearRecords(store, job);
+export async function finishIfBegun(bucket: BlockAccess, job: BucketJob): Promise<boolean> {
+  const publishedNothing = await holdsForAll(job.outputs, async (output) => !(await isPublished(bucket, output)));
+  if (publishedNothing && (await findRetiredInputs(bucket, job)).length === 0) return false;
+  if (await holdsForAll(job.outputs, (output) => hasAllItsData(bucket, output))) await finishJob(bucket, job);
+  await clearRecords(bucket.store, job);
   return true;
 }
 
@@ -76,9 +67,9 @@ async function mayCommit(bucket: Bucket, intent: Intent, edition?: string): Prom
   // Rivals come before inputs: a rival that the listing missed has cleared its intent, and so has retired them.
   return (
     (await holdsForAll(others, (other) => clearTheWay(bucket, job, other))) &&
-    (await areInputsAvailable(store, job, edition)) &&
-    !((job.kind === 'compact' || job.kind === 'redact') && (await isAnyBarred(bucket, job.tenant, job.inputs))) &&
-    (await holdsForAll(job.outputs, (output) => isWholeAndSafeFromSweeps(store, job, output))) &&
+    (await areInputsAvailable(bucket, job, edition)) &&
+    !(await takesBarredInput(bucket, job)) &&
+    (await holdsForAll(job.outputs, (output) => isWholeAndSafeFromSweeps(bucket, job, output))) &&
     ((await store.createsAtomically()) || clock() - intent.writtenAt < UNFENCED_DEADLINE_MS)
   );
 }
@@ -88,15 +79,15 @@ async function clearTheWay(bucket: Bucket, job: BucketJob, other: JobAddress): P
   const { store, clock } = bucket;
   let intent: Intent | undefined;
   try {
-    intent = await readIntent(store, other);
+    intent = await readIntent(bucket, other);
     if (!intent || !blocksOf(intent.job).some((id) => job.inputs.includes(id))) return true;
 
     // With no fence, an abort could overwrite the rival's commit, so only one past its deadline is aborted.
     const mayAbort = (await store.createsAtomically()) || clock() - intent.writtenAt > ABANDONED_AFTER_MS;
-    const state = mayAbort ? await proposeAbort(store, other) : await readJob(store, other);
+    const state = mayAbort ? await proposeAbort(bucket, other) : await readJob(bucket, other);
     // Finishing retires the rival's inputs, which our own check then sees, and frees its outputs for us.
-    if (state.status === 'committed') await finishJob(store, state.intent.job);
-    if (state.status === 'closed' && state.intent) await finishIfBegun(store, state.intent.job);
+    if (state.status === 'committed') await finishJob(bucket, state.intent.job);
+    if (state.status === 'closed' && state.intent) await finishIfBegun(bucket, state.intent.job);
     return state.status !== 'open';
   } catch (error) {
     if (!(error instanceof UnreadableRecordError)) throw error;
@@ -108,40 +99,37 @@ async function clearTheWay(bucket: Bucket, job: BucketJob, other: JobAddress): P
  * An input whose meta is not the one that the plan saw may have been merged and put back since. Only a poll can tell
  * whether another block has its data, so the job gives way.
  */
-async function areInputsAvailable(store: ObjectStore, job: BucketJob, edition?: string): Promise<boolean> {
+async function areInputsAvailable(bucket: BlockAccess, job: BucketJob, edition?: string): Promise<boolean> {
   const fingerprints: string[] = [];
   const areAvailable = await holdsForAll(job.inputs, async (blockID) => {
     const block = { tenantID: job.tenant, blockID };
-    if (job.kind === 'restore') return mayRestore(store, job, block);
-    if (job.kind === 'revive') return mayRevive(store, job, block);
-    const meta = await getLiveMeta(store, block);
+    if (job.kind === 'restore') return mayRestore(bucket, job, block);
+    if (job.kind === 'revive') return mayRevive(bucket, job, block);
+    const meta = await getLiveMeta(bucket, block);
     if (meta) fingerprints.push(fingerprintOf(meta));
-    return meta !== undefined && (job.kind !== 'compact' || (await mayMerge(store, block)));
+    return meta !== undefined && (job.kind !== 'compact' || (await mayMerge(bucket, block)));
   });
   if (!areAvailable || edition === undefined || edition === editionOf(fingerprints)) return areAvailable;
   // The plan went by a listing, in which a store may give a file's time or version otherwise than it does in a GET.
-  const listed = await inParallel(job.inputs, (blockID) => listBlock(store, { tenantID: job.tenant, blockID }));
+  const listed = await inParallel(job.inputs, (blockID) => listBlock(bucket, { tenantID: job.tenant, blockID }));
   return edition === editionOf(listed.map(({ meta }) => (meta ? fingerprintOf(meta) : '')));
 }
 
-async function mayMerge(store: ObjectStore, block: BlockAddress): Promise<boolean> {
-  return !(await hasFile(store, block, NO_COMPACT_FLAG_FILE)) && !(await isQuarantined(store, block));
+async function takesBarredInput(bucket: Bucket, { kind, tenant, inputs }: BucketJob): Promise<boolean | undefined> {
+  return (kind === 'compact' || kind === 'redact') && bucket.database.redactions?.isAnyBarred(bucket, tenant, inputs);
+}
+
+async function mayMerge({ store, database }: BlockAccess, block: BlockAddress): Promise<boolean> {
+  return !(await hasFile(store, block, database.layout.noCompactFile)) && !(await isQuarantined(store, block));
 }
 
 /** A sweep spares the blocks that an intent names. One that looked before ours was written takes only older files. */
-async function isWholeAndSafeFromSweeps(store: ObjectStore, job: BucketJob, output: Output): Promise<boolean> {
+async function isWholeAndSafeFromSweeps(bucket: BlockAccess, job: BucketJob, output: Output): Promise<boolean> {
+  const { store, database } = bucket;
   const intent = await store.head(jobRecordKey(job, 'intent'));
   if (!intent) return false;
   const sweepable = intent.modifiedAt - ORPHAN_GRACE_MS + STORE_CLOCK_SLACK_MS;
   const young = (await listAll(store, blockFolder(output))).filter(({ modifiedAt }) => modifiedAt > sweepable);
-  const sizes = new Map(young.map(({ key, size }) => [key, size]));
-  const others = Array.from({ length: output.bloomShards }, (_, shard) => bloomFile(shard));
-  // The copy of a block that has no row-group index has none either. Where one is lost, the sizes show it.
-  if (output.sideBytes === undefined) others.push(ROW_GROUP_INDEX_FILE);
-  const { sideBytes = 0 } = summarizeBlock(output, young);
-  return (
-    sizes.get(blockKey(output, DATA_FILE)) === output.size &&
-    sideBytes >= (output.sideBytes ?? 0) &&
-    others.every((file) => sizes.has(blockKey(output, file)))
-  );
+  const publication = { ...publicationOf(job), sideBytes: output.sideBytes };
+  return database.flawOf({ meta: output, publication }, summarizeBlock(database.layout, output, young)) === undefined;
 }

@@ -1,32 +1,35 @@
-import type { ObjectStore } from '../../storage/object-store.js';
-import { type BlockAddress, META_FILE, NO_COMPACT_FLAG_FILE } from '../../tempo/block/keys.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
-import { InvalidMetaError } from '../../tempo/block/meta-json.js';
 import { getLiveMeta, hasFile } from '../blocks/block-files.js';
-import { parseBlockRecord } from '../blocks/block-record.js';
 import { isQuarantined } from '../blocks/quarantine.js';
-import type { Bucket } from '../bucket.js';
 import { inParallel } from '../concurrency.js';
+import type { BlockAccess } from '../database.js';
+import { InvalidMetaError } from '../errors.js';
+import type { BlockAddress, Meta } from '../meta.js';
 
-export type Inputs = { metas: BlockMeta[] } | { unavailable: string };
+export type Inputs<M extends Meta> = { metas: M[] } | { unavailable: string };
 
 /** Reads the metas of a compaction's inputs afresh, since its plan may come from an old list. */
-export async function readInputs({ store }: Bucket, tenant: string, blockIDs: string[]): Promise<Inputs> {
-  const inputs = await inParallel(blockIDs, (blockID) => readInput(store, { tenantID: tenant, blockID }));
+export async function readInputs<M extends Meta>(
+  bucket: BlockAccess<M>,
+  tenant: string,
+  blockIDs: string[],
+): Promise<Inputs<M>> {
+  const inputs = await inParallel(blockIDs, (blockID) => readInput(bucket, { tenantID: tenant, blockID }));
   const unavailable = inputs.find((input) => typeof input === 'string');
-  return unavailable ? { unavailable } : { metas: inputs as BlockMeta[] };
+  return unavailable ? { unavailable } : { metas: inputs as M[] };
 }
 
-async function readInput(store: ObjectStore, block: BlockAddress): Promise<BlockMeta | string> {
-  const object = await getLiveMeta(store, block);
+async function readInput<M extends Meta>(bucket: BlockAccess<M>, block: BlockAddress): Promise<M | string> {
+  const { store, database } = bucket;
+  const { noCompactFile, metaFile } = database.layout;
+  const object = await getLiveMeta(bucket, block);
   if (!object) return `block ${block.blockID} is no longer live`;
-  if (await hasFile(store, block, NO_COMPACT_FLAG_FILE)) return `block ${block.blockID} has a ${NO_COMPACT_FLAG_FILE}`;
+  if (await hasFile(store, block, noCompactFile)) return `block ${block.blockID} has a ${noCompactFile}`;
   if (await isQuarantined(store, block)) return `block ${block.blockID} is in quarantine`;
   try {
-    return parseBlockRecord(block, META_FILE, object).meta;
+    return (await database.parseRecord(store, block, 'meta', object)).meta;
   } catch (error) {
     if (!(error instanceof InvalidMetaError)) throw error;
     // The next poll reads it again, and quarantines the block if it agrees.
-    return `the ${META_FILE} of block ${block.blockID} is unreadable: ${error.message}`;
+    return `the ${metaFile} of block ${block.blockID} is unreadable: ${error.message}`;
   }
 }

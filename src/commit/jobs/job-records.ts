@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { listAll, type ObjectInfo, type ObjectStore } from '../../storage/object-store.js';
-import { isBlockID, metaFromJson, metaToJson } from '../../tempo/block/meta-json.js';
 import { siblingsSchema } from '../blocks/block-record.js';
-import type { Bucket } from '../bucket.js';
+import type { BlockAccess, Database, Bucket } from '../database.js';
 import { decodeJson, encodeJson, getRecord } from '../json.js';
-import { isTenantID, type JobAddress, jobRecordKey, jobRecordsPrefix, parseJobFile } from '../layout.js';
-import { type BucketJob, JOB_KINDS } from '../types.js';
+import { isTenantID, type JobAddress, jobRecordKey, jobRecordsPrefix, type Layout, parseJobFile } from '../layout.js';
+import { blockIDsIn, looksLikeBlockID } from '../meta.js';
+import { type BucketJob, JOB_KINDS } from './job.js';
 
 /** An intent that has had no decision for this long belongs to a job that has died. */
 export const ABANDONED_AFTER_MS = 2 * 60_000;
@@ -14,7 +14,7 @@ export const ABANDONED_AFTER_MS = 2 * 60_000;
 /** Room for a split into a thousand shards, each with every dedicated column. */
 export const MAX_JOB_RECORD_BYTES = 16 << 20;
 
-const blockID = z.string().refine(isBlockID);
+const blockID = z.string().refine(looksLikeBlockID);
 
 const intentSchema = z.object({
   version: z.literal(1),
@@ -22,7 +22,7 @@ const intentSchema = z.object({
   writtenAt: z.number(),
   kind: z.enum(JOB_KINDS),
   inputs: z.array(blockID),
-  outputs: z.array(z.unknown().transform(metaFromJson)),
+  outputs: z.array(z.unknown()),
   sideBytes: z.array(z.number().nullable()).optional(),
   supersededBy: blockID.optional(),
   successors: siblingsSchema.extend({ inputs: z.number().optional() }).optional(),
@@ -30,7 +30,7 @@ const intentSchema = z.object({
   redaction: z.string().optional(),
   revived: z
     .object({
-      meta: z.unknown().transform(metaFromJson),
+      meta: z.unknown(),
       marker: z.string().optional(),
       sources: z.array(blockID).min(1),
       origins: z.array(blockID),
@@ -79,11 +79,7 @@ export class UnreadableRecordError extends Error {
 
   /** Whatever in it looks like a block's id. */
   get mentioned(): string[] {
-    return (
-      Buffer.from(this.bytes)
-        .toString('latin1')
-        .match(/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/gi) ?? []
-    );
+    return blockIDsIn(Buffer.from(this.bytes).toString('latin1'));
   }
 }
 
@@ -97,9 +93,9 @@ export async function listJobs(store: ObjectStore, tenant: string): Promise<List
 }
 
 /** The decision is read first: its intent was written before it, and is cleared before it. */
-export async function readJob(store: ObjectStore, job: JobAddress): Promise<JobState> {
-  const decision = await readRecord(store, jobRecordKey(job, 'decision'), decisionSchema);
-  const intent = await readIntent(store, job);
+export async function readJob(bucket: BlockAccess, job: JobAddress): Promise<JobState> {
+  const decision = await readJobRecord(bucket.store, jobRecordKey(job, 'decision'), decisionSchema);
+  const intent = await readIntent(bucket, job);
   if (!decision) return { status: 'open', intent };
   if (decision.decision === 'commit' && intent && decision.token === intent.token) {
     return { status: 'committed', intent };
@@ -108,41 +104,44 @@ export async function readJob(store: ObjectStore, job: JobAddress): Promise<JobS
 }
 
 /** Undefined if a record cannot be read. Recovery reports it. */
-export function readJobIfSound(store: ObjectStore, job: JobAddress): Promise<JobState | undefined> {
-  return readJob(store, job).catch((error: unknown) => {
+export function readJobIfSound(bucket: BlockAccess, job: JobAddress): Promise<JobState | undefined> {
+  return readJob(bucket, job).catch((error: unknown) => {
     if (error instanceof UnreadableRecordError) return undefined;
     throw error;
   });
 }
 
-export async function readIntent(store: ObjectStore, address: JobAddress): Promise<Intent | undefined> {
-  // One that was copied from another tenant's folder would publish and discard blocks there.
-  const isAtHome = ({ outputs }: z.infer<typeof intentSchema>): boolean =>
-    outputs.every(({ tenantID }) => tenantID === address.tenant);
-  const record = await readRecord(store, jobRecordKey(address, 'intent'), intentSchema, isAtHome);
-  if (!record) return undefined;
-  const { token, writtenAt, kind, inputs, supersededBy, successors, clearOf, redaction, revived } = record;
-  const outputs = record.outputs.map((meta, n) => ({ ...meta, sideBytes: record.sideBytes?.[n] ?? undefined }));
-  const particulars = { supersededBy, successors, clearOf, redaction, revived };
-  return { job: { id: address.id, tenant: address.tenant, kind, inputs, outputs, ...particulars }, token, writtenAt };
+export function readIntent({ store, database }: BlockAccess, address: JobAddress): Promise<Intent | undefined> {
+  const schema = intentSchema
+    .transform((record) => intentOf(database, address, record))
+    // One that was copied from another tenant's folder would publish and discard blocks there.
+    .refine(({ job }) => job.outputs.every(({ tenantID }) => tenantID === address.tenant));
+  return readJobRecord(store, jobRecordKey(address, 'intent'), schema);
 }
 
-async function readRecord<T>(
-  store: ObjectStore,
-  key: string,
-  schema: z.ZodType<T>,
-  isSound: (record: T) => boolean = () => true,
-): Promise<T | undefined> {
+function intentOf(database: Database, { id, tenant }: JobAddress, record: z.infer<typeof intentSchema>): Intent {
+  const { token, writtenAt, kind, inputs, sideBytes, supersededBy, successors, clearOf, redaction } = record;
+  const outputs = record.outputs.map((json, n) => ({
+    ...database.decodeMeta(json),
+    sideBytes: sideBytes?.[n] ?? undefined,
+  }));
+  const revived = record.revived && { ...record.revived, meta: database.decodeMeta(record.revived.meta) };
+  const particulars = { supersededBy, successors, clearOf, redaction, revived };
+  return { job: { id, tenant, kind, inputs, outputs, ...particulars }, token, writtenAt };
+}
+
+async function readJobRecord<T>(store: ObjectStore, key: string, schema: z.ZodType<T>): Promise<T | undefined> {
   const object = await getRecord(store, key, MAX_JOB_RECORD_BYTES);
   if (!object) return undefined;
   const record = decodeJson(schema, object.bytes);
-  if (!record || !isSound(record)) throw new UnreadableRecordError(key, object.bytes);
+  if (!record) throw new UnreadableRecordError(key, object.bytes);
   return record;
 }
 
 /** Resolves to the intent in force, which may be an earlier attempt's, or to none if that was cleared meanwhile. */
-export async function writeIntent({ store, clock }: Bucket, job: BucketJob): Promise<Intent | undefined> {
-  checkJob(job);
+export async function writeIntent(bucket: Bucket, job: BucketJob): Promise<Intent | undefined> {
+  const { store, database, clock } = bucket;
+  checkJob(database.layout, job);
   const { kind, inputs, supersededBy, successors, clearOf, redaction, revived } = job;
   const [token, writtenAt] = [randomUUID(), clock()];
   const record = {
@@ -151,24 +150,24 @@ export async function writeIntent({ store, clock }: Bucket, job: BucketJob): Pro
     writtenAt,
     kind,
     inputs,
-    outputs: job.outputs.map(metaToJson),
+    outputs: job.outputs.map((output) => database.encodeMeta(output)),
     sideBytes: job.outputs.map(({ sideBytes }) => sideBytes ?? null),
     supersededBy,
     successors,
     clearOf,
     redaction,
-    revived: revived && { ...revived, meta: metaToJson(revived.meta) },
+    revived: revived && { ...revived, meta: database.encodeMeta(revived.meta) },
   };
   if (await store.putIfAbsent(jobRecordKey(job, 'intent'), encodeJson(record))) return { job, token, writtenAt };
-  return readIntent(store, job);
+  return readIntent(bucket, job);
 }
 
-function checkJob(job: BucketJob): void {
+function checkJob(layout: Layout, job: BucketJob): void {
   const ids = blocksOf(job);
   const faults = [
     !isTenantID(job.tenant) && 'its tenant id is invalid',
     job.inputs.length === 0 && 'it has no input',
-    !ids.every(isBlockID) && 'a block id is not a UUID',
+    !ids.every((id) => layout.isBlockID(id)) && 'a block id is invalid',
     new Set(ids).size < ids.length && 'it names a block twice',
     job.outputs.some(({ tenantID }) => tenantID !== job.tenant) && 'an output belongs to another tenant',
     job.kind === 'compact' && job.outputs.length === 0 && 'it would retire its inputs with no output',
@@ -183,15 +182,15 @@ export function blocksOf(job: BucketJob): string[] {
 }
 
 /** Resolves to the job's state afterwards, whoever won. */
-export async function proposeCommit(store: ObjectStore, { job, token }: Intent): Promise<JobState> {
-  await store.putIfAbsent(jobRecordKey(job, 'decision'), encodeJson({ version: 1, decision: 'commit', token }));
-  return readJob(store, job);
+export async function proposeCommit(bucket: BlockAccess, { job, token }: Intent): Promise<JobState> {
+  await bucket.store.putIfAbsent(jobRecordKey(job, 'decision'), encodeJson({ version: 1, decision: 'commit', token }));
+  return readJob(bucket, job);
 }
 
 /** Resolves to the job's state afterwards, whoever won. */
-export async function proposeAbort(store: ObjectStore, job: JobAddress): Promise<JobState> {
-  await store.putIfAbsent(jobRecordKey(job, 'decision'), ABORT);
-  return readJob(store, job);
+export async function proposeAbort(bucket: BlockAccess, job: JobAddress): Promise<JobState> {
+  await bucket.store.putIfAbsent(jobRecordKey(job, 'decision'), ABORT);
+  return readJob(bucket, job);
 }
 
 /** Every abort has the same bytes and a commit is longer, so a listing tells them apart. */

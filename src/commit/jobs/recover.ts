@@ -1,18 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import type { ObjectInfo } from '../../storage/object-store.js';
-import { type BlockAddress, blockKey, META_FILE } from '../../tempo/block/keys.js';
-import { readMarker } from '../blocks/block-record.js';
-import type { Bucket } from '../bucket.js';
+import { readMarker, recordKey } from '../blocks/block-files.js';
+import type { Bucket } from '../database.js';
 import { jobRecordKey } from '../layout.js';
 import type { BlockToRetire } from '../lineage/review-lineage.js';
+import type { BlockAddress } from '../meta.js';
+import type { Problem } from '../poll/blocklist.js';
 import { listTenantFolder } from '../poll/listing.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
 import { runRepairs } from '../poll/repairs.js';
 import { isCopyOfTenant } from '../poll/tenant-evidence.js';
-import { type BucketJob, ORPHAN_GRACE_MS, type Problem } from '../types.js';
 import { decideJob, finishIfBegun } from './decide.js';
 import { discardJob } from './discard.js';
 import { finishJob, retireInputs } from './finish.js';
+import { type BucketJob, ORPHAN_GRACE_MS } from './job.js';
 import {
   ABANDONED_AFTER_MS,
   isAbort,
@@ -28,32 +29,33 @@ export async function recoverJobs(bucket: Bucket, tenant: string): Promise<Probl
   const { store, memory } = bucket;
   const jobs = await listJobs(store, tenant);
   const mayBeCopied = jobs.length > 0 && !memory.get(tenant)?.blocks.size;
-  if (mayBeCopied && (await isCopyOfTenant(store, tenant, await listTenantFolder(store, tenant)))) return [];
+  if (mayBeCopied && (await isCopyOfTenant(bucket, tenant, await listTenantFolder(bucket, tenant)))) return [];
   return runRepairs(jobs.map((job) => ({ key: jobRecordKey(job, 'intent'), run: () => recoverJob(bucket, job) })));
 }
 
 async function recoverJob(bucket: Bucket, listed: ListedJob): Promise<void> {
   if (!listed.intent) return listed.decision && clearLoneDecision(bucket, listed, listed.decision);
 
-  const state = await readJobIfSound(bucket.store, listed);
+  const state = await readJobIfSound(bucket, listed);
   if (!state) return recoverDamagedJob(bucket, listed);
   const { status, intent } = state;
   if (!intent) return;
   if (status === 'open' && bucket.clock() - listed.intent.modifiedAt < ABANDONED_AFTER_MS) return;
-  if (status === 'committed') return finishJob(bucket.store, intent.job);
+  if (status === 'committed') return finishJob(bucket, intent.job);
   if ((await discardJob(bucket, intent.job)) === 'commit') await retireInputs(bucket, intent.job);
 }
 
 /** A job whose decision is damaged is finished if it has begun to take effect. Otherwise this throws. */
-async function recoverDamagedJob({ store }: Bucket, listed: ListedJob): Promise<void> {
-  const intent = await readIntent(store, listed);
-  if (!intent || !(await finishIfBegun(store, intent.job))) await readJob(store, listed);
+async function recoverDamagedJob(bucket: Bucket, listed: ListedJob): Promise<void> {
+  const intent = await readIntent(bucket, listed);
+  if (!intent || !(await finishIfBegun(bucket, intent.job))) await readJob(bucket, listed);
 }
 
-async function clearLoneDecision({ store, clock }: Bucket, job: ListedJob, decision: ObjectInfo): Promise<void> {
+async function clearLoneDecision(bucket: Bucket, job: ListedJob, decision: ObjectInfo): Promise<void> {
+  const { store, clock } = bucket;
   if (isAbort(decision) && clock() - decision.modifiedAt < ORPHAN_GRACE_MS) return;
   // The listing may have missed an intent that was written while it ran.
-  const { status, intent } = await readJob(store, job);
+  const { status, intent } = await readJob(bucket, job);
   if (status === 'closed' && !intent) await store.delete([decision.key]);
 }
 
@@ -61,9 +63,9 @@ async function clearLoneDecision({ store, clock }: Bucket, job: ListedJob, decis
 export async function recoverBlocks(bucket: Bucket, poll: TenantPoll): Promise<Problem[]> {
   const { store } = bucket;
   const addressOf = (blockID: string): BlockAddress => ({ tenantID: poll.tenant, blockID });
-  const metaKeyOf = (blockID: string): string => blockKey(addressOf(blockID), META_FILE);
+  const metaKeyOf = (blockID: string): string => recordKey(bucket, addressOf(blockID), 'meta');
   const removeMeta = async (blockID: string): Promise<void> => {
-    if (await readMarker(store, addressOf(blockID))) await store.delete([metaKeyOf(blockID)]);
+    if (await readMarker(bucket, addressOf(blockID))) await store.delete([metaKeyOf(blockID)]);
   };
   const halfRetired = poll.halfRetired.filter((id) => !isMetaPutBack(poll, id));
   return runRepairs([

@@ -1,14 +1,12 @@
 import { z } from 'zod';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { BlockAddress } from '../../tempo/block/keys.js';
-import { isKnownFormat } from '../../tempo/block/meta.js';
-import { isBlockID, type StoredMeta } from '../../tempo/block/meta-json.js';
-import { listRedactions } from '../../tempo/redaction/redactions.js';
-import { hasAllItsData, isLive } from '../blocks/block-files.js';
-import { type BlockRecord, readMarker } from '../blocks/block-record.js';
+import { hasAllItsData, isLive, readMarker } from '../blocks/block-files.js';
+import type { BlockRecord } from '../blocks/block-record.js';
+import type { BlockAccess } from '../database.js';
 import { decodeJson, encodeJson, getRecord } from '../json.js';
-import { restoredKey } from '../operator-layout.js';
-import type { BucketJob } from '../types.js';
+import { restoredKey } from '../layout.js';
+import { type BlockAddress, looksLikeBlockID, type Meta } from '../meta.js';
+import type { BucketJob } from './job.js';
 
 const restoredSchema = z.object({
   version: z.literal(1),
@@ -19,18 +17,22 @@ const restoredSchema = z.object({
 
 export type RestoredNote = z.infer<typeof restoredSchema>;
 
-export type Restorable = { meta: StoredMeta } | { refused: string };
+export type Restorable<M extends Meta> = { meta: M } | { refused: string };
 
 /** Whether the block's markers and files allow a restore. Redactions are the caller's to check. */
-export async function readRestorable(store: ObjectStore, block: BlockAddress): Promise<Restorable> {
-  const record = await readMarker(store, block);
-  if (!record) return { refused: (await isLive(store, block)) ? 'it is live' : 'it is deleted, or has no sound meta' };
+export async function readRestorable<M extends Meta>(
+  bucket: BlockAccess<M>,
+  block: BlockAddress,
+): Promise<Restorable<M>> {
+  const record = await readMarker(bucket, block);
+  if (!record) return { refused: (await isLive(bucket, block)) ? 'it is live' : 'it is deleted, or has no sound meta' };
   if (record.retirement?.reason !== 'expire') return { refused: whyRetired(record) };
   // The note before the data, since the note is removed after it.
-  const copy = await readRestoredAs(store, block);
+  const copy = await readRestoredAs(bucket.store, block);
   if (copy) return { refused: `it has been restored already, as ${copy}` };
-  if (!isKnownFormat(record.meta.format)) return { refused: `its format, ${record.meta.format}, is unknown` };
-  return (await hasAllItsData(store, record.meta)) ? { meta: record.meta } : { refused: 'its data is deleted' };
+  if (bucket.database.familyOf(record.meta) === undefined)
+    return { refused: `its format, ${record.meta.format}, is unknown` };
+  return (await hasAllItsData(bucket, record.meta)) ? { meta: record.meta } : { refused: 'its data is deleted' };
 }
 
 function whyRetired({ retirement }: BlockRecord): string {
@@ -51,19 +53,20 @@ export async function readRestoredAs(store: ObjectStore, block: BlockAddress): P
 export async function readRestoredNote(store: ObjectStore, block: BlockAddress): Promise<RestoredNote | undefined> {
   const object = await getRecord(store, restoredKey(block));
   const note = object && decodeJson(restoredSchema, object.bytes);
-  return isBlockID(note?.copy) ? note : undefined;
+  return looksLikeBlockID(note?.copy) ? note : undefined;
 }
 
 /**
- * For a job that publishes copies of retired blocks, once it has written its intent. A redaction writes its record before it looks for such intents, so one
- * sees the other. The record outlasts the blocks that it bars, which is why it is looked for first.
+ * For a job that publishes copies of retired blocks, once it has written its intent. A redaction writes its record
+ * before it looks for such intents, so one sees the other. The record outlasts the blocks that it bars, which is why it
+ * is looked for first.
  */
-export async function isClearOfRedactions(store: ObjectStore, job: BucketJob): Promise<boolean> {
-  return (await listRedactions(store, job.tenant)).every((id) => job.clearOf?.includes(id));
+export async function isClearOfRedactions(bucket: BlockAccess, job: BucketJob): Promise<boolean> {
+  return bucket.database.redactions?.isClear(bucket.store, job) ?? true;
 }
 
-export async function mayRestore(store: ObjectStore, job: BucketJob, block: BlockAddress): Promise<boolean> {
-  return (await isClearOfRedactions(store, job)) && 'meta' in (await readRestorable(store, block));
+export async function mayRestore(bucket: BlockAccess, job: BucketJob, block: BlockAddress): Promise<boolean> {
+  return (await isClearOfRedactions(bucket, job)) && 'meta' in (await readRestorable(bucket, block));
 }
 
 /** What retiring is to other jobs: it keeps a second restore from taking the same input. */

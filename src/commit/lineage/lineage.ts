@@ -1,10 +1,10 @@
 // Follows a block's data through the jobs that have handled it, to find whether a whole copy of it is left.
 
-import type { Shard } from '../../tempo/block/meta.js';
 import { type BlockRecord, isBuiltByUs, originOf } from '../blocks/block-record.js';
 import type { Condition } from '../blocks/condition.js';
+import type { Share, Siblings } from '../jobs/job.js';
 import type { RestoredNote } from '../jobs/restorable.js';
-import type { Share, Siblings } from '../types.js';
+import type { Shard } from '../meta.js';
 import { isSurelyReplaced, mayLackPartOf } from './generations.js';
 
 /** Where a walk gets its facts: from a poll's listing, or from the store. */
@@ -65,7 +65,7 @@ export function findGaps(lineage: Lineage, block: Condition): Promise<Gap[]> {
 
 async function gapsBeyond(lineage: Lineage, way: Step[]): Promise<Gap[]> {
   const { block } = way.at(-1)!;
-  // Tempo's markers name no successor, so we can only take its word.
+  // Another compactor's markers name no successor, so we can only take its word.
   if (block.record?.marker && !block.record.retirement) return [];
 
   let first: Gap[] | undefined;

@@ -1,16 +1,16 @@
 // The part of a poll that decides which blocks readers see, and finds the retired ones that are a last copy.
 
-import type { ObjectStore } from '../../storage/object-store.js';
-import { blockFolder, NO_COMPACT_FLAG_FILE } from '../../tempo/block/keys.js';
-import { hasFile, isLive } from '../blocks/block-files.js';
-import { type BlockRecord, isBuiltByUs, readMarker } from '../blocks/block-record.js';
+import { hasFile, isLive, readMarker } from '../blocks/block-files.js';
+import { type BlockRecord, isBuiltByUs } from '../blocks/block-record.js';
 import { type Condition, conditionOf, describeDamage, readCondition } from '../blocks/condition.js';
 import { inParallel } from '../concurrency.js';
+import type { BlockAccess } from '../database.js';
 import { readJobIfSound } from '../jobs/job-records.js';
 import { readRestoredNote } from '../jobs/restorable.js';
-import type { TenantListing } from '../poll/listing.js';
-import { restoredKey } from '../operator-layout.js';
-import type { Problem } from '../types.js';
+import { restoredKey } from '../layout.js';
+import { blockFolder } from '../meta.js';
+import type { Problem } from '../poll/blocklist.js';
+import type { TenantListing } from '../poll/listed.js';
 import { isSurelyReplaced, type Replacement, sortIntoGenerations } from './generations.js';
 import { endOf, findGaps, type Gap, groupReplacers, type Lineage } from './lineage.js';
 import { canFill, isWithdrawal, planRevivals, type Revival } from './revivals.js';
@@ -22,7 +22,7 @@ export interface Listed {
   tenant: string;
   listing: TenantListing;
   records: ReadonlyMap<string, BlockRecord>;
-  /** Blocks that held a trace when it was redacted. */
+  /** Blocks that held data when it was redacted. */
   barred: ReadonlySet<string>;
   /** The blocks of the jobs that have committed and not finished. */
   committed: ReadonlySet<string>;
@@ -57,23 +57,23 @@ interface Verdict extends BlockToRetire {
   message?: string;
 }
 
-export async function reviewLineage(store: ObjectStore, seen: Listed): Promise<Review> {
+export async function reviewLineage(bucket: BlockAccess, seen: Listed): Promise<Review> {
   const { listing, records, barred, committed } = seen;
-  const lineage = listedLineage(store, seen);
+  const lineage = listedLineage(bucket, seen);
   const { live, replaced, retired } = sortIntoGenerations(records);
   const isLinked = ({ meta }: BlockRecord): boolean => Boolean(listing.blocks.get(meta.blockID)?.isLinked);
   const verdicts = await inParallel(replaced, async ({ block, by }): Promise<Verdict> =>
-    isLinked(block) || isLinked(by) ? { action: 'wait', block } : judgeReplaced(store, lineage, { block, by }),
+    isLinked(block) || isLinked(by) ? { action: 'wait', block } : judgeReplaced(bucket, lineage, { block, by }),
   );
   const served = [...live, ...verdicts.filter(({ action }) => action === 'serve').map(({ block }) => block)];
   const redacted = await judgeBarred(
-    store,
+    bucket,
     served.filter(({ meta }) => barred.has(meta.blockID)),
     isLinked,
   );
   const unserved = [...verdicts.filter(({ action }) => action !== 'serve'), ...redacted];
 
-  const gaps = await findAllGaps(store, seen, lineage, retired);
+  const gaps = await findAllGaps(bucket, seen, lineage, retired);
   const planned = planRevivals(gaps.values());
   // Each block that is being retired now is one more source at the next poll.
   const awaited = unserved.flatMap(({ action, gaps = [] }) => (action === 'retire' ? gaps.filter(canFill) : []));
@@ -103,45 +103,45 @@ function problemOf({ block: { meta }, message }: Verdict): Problem[] {
 }
 
 /** A listing is no snapshot, so it is believed only where it shows a block as whole. */
-function listedLineage(store: ObjectStore, seen: Listed): Lineage {
+function listedLineage(bucket: BlockAccess, seen: Listed): Lineage {
   const { tenant: tenantID, records, listing } = seen;
   const asked = new Map<string, Promise<Condition>>();
   let replacers: Map<string, BlockRecord[]> | undefined;
   return {
     async conditionOf(blockID) {
-      const listed = listedCondition(seen, blockID);
+      const listed = listedCondition(bucket, seen, blockID);
       if (!listed.flaw) return listed;
       // The poll took it from the intent of a committed job, which is about to publish it.
       if (listed.record?.fingerprint === '') return { ...listed, flaw: undefined };
-      if (!asked.has(blockID)) asked.set(blockID, readCondition(store, { tenantID, blockID }));
+      if (!asked.has(blockID)) asked.set(blockID, readCondition(bucket, { tenantID, blockID }));
       return asked.get(blockID)!;
     },
     replacersOf: async (blockID) => (replacers ??= groupReplacers(records.values())).get(blockID) ?? [],
     async restoredNoteOf(blockID) {
       const file = restoredKey({ tenantID, blockID }).slice(tenantID.length + 1);
-      return listing.versions.has(file) ? readRestoredNote(store, { tenantID, blockID }) : undefined;
+      return listing.versions.has(file) ? readRestoredNote(bucket.store, { tenantID, blockID }) : undefined;
     },
   };
 }
 
-function listedCondition({ records, listing }: Listed, blockID: string): Condition {
+function listedCondition({ database }: BlockAccess, { records, listing }: Listed, blockID: string): Condition {
   const files = listing.blocks.get(blockID) ?? { newestAt: 0 };
-  return conditionOf(blockID, records.get(blockID), files, listing.marks.has(blockID));
+  return conditionOf(database, blockID, records.get(blockID), files, listing.marks.has(blockID));
 }
 
 async function findAllGaps(
-  store: ObjectStore,
+  bucket: BlockAccess,
   seen: Listed,
   lineage: Lineage,
   retired: BlockRecord[],
 ): Promise<Map<string, Gap[]>> {
   const gaps = new Map<string, Gap[]>();
   for (const { meta, retirement } of retired) {
-    const listed = listedCondition(seen, meta.blockID);
+    const listed = listedCondition(bucket, seen, meta.blockID);
     const found = retirement && listed.hasData ? await findGaps(lineage, listed) : [];
     if (found.length === 0) continue;
     // A successor is rightly missing if this block too has been deleted since the listing.
-    const now = found[0].length > 1 ? await readCondition(store, meta) : listed;
+    const now = found[0].length > 1 ? await readCondition(bucket, meta) : listed;
     if (!now.hasData || now.marker !== listed.marker) continue;
     gaps.set(
       meta.blockID,
@@ -152,13 +152,13 @@ async function findAllGaps(
 }
 
 /** For a block with no marker that another one names in `replaces`. */
-async function judgeReplaced(store: ObjectStore, lineage: Lineage, { block, by }: Replacement): Promise<Verdict> {
-  const job = by.publication && (await readJobIfSound(store, { tenant: by.meta.tenantID, id: by.publication.job }));
+async function judgeReplaced(bucket: BlockAccess, lineage: Lineage, { block, by }: Replacement): Promise<Verdict> {
+  const job = by.publication && (await readJobIfSound(bucket, { tenant: by.meta.tenantID, id: by.publication.job }));
   const isBeingRetired = isBuiltByUs(by)
-    ? await hasFile(store, by.meta, NO_COMPACT_FLAG_FILE)
+    ? await hasFile(bucket.store, by.meta, bucket.database.layout.noCompactFile)
     : job?.status === 'committed';
   // In this order, since a job retires its inputs before it clears its records.
-  if (isBeingRetired || !(await isLive(store, block.meta))) return { action: 'wait', block };
+  if (isBeingRetired || !(await isLive(bucket, block.meta))) return { action: 'wait', block };
 
   const named = `it is live although ${by.meta.blockID} replaces it`;
   const twice = 'Spans that are in both are stored twice until the two are merged';
@@ -178,7 +178,7 @@ async function judgeReplaced(store: ObjectStore, lineage: Lineage, { block, by }
     return { action: 'serve', block, message: `${named}, and is served, since ${why}` };
   }
   if (isStuck) return { action: 'wait', block };
-  // Tempo's block-builder leaves such blocks in the ordinary course of its work.
+  // A block-builder leaves such blocks in the ordinary course of its work.
   const message = by.publication && `${named}, as if it had been put back from a backup, and is retired again`;
   return { action: 'retire', block, by, isNeeded: gaps.length > 0, gaps, message };
 }
@@ -192,15 +192,15 @@ function isServed({ hasAllItsData, marker, isLinked }: Condition): boolean {
  * ordinary job can have retired such a block. One that another poll has retired meanwhile was put back.
  */
 async function judgeBarred(
-  store: ObjectStore,
+  bucket: BlockAccess,
   barred: BlockRecord[],
   isLinked: (block: BlockRecord) => boolean,
 ): Promise<Verdict[]> {
   const message = 'it was put back after a redaction, and is retired. It comes back without the redacted traces';
   const verdicts = await inParallel(barred, async (block): Promise<Verdict[]> => {
     if (isLinked(block)) return [{ action: 'wait', block }];
-    if (await isLive(store, block.meta)) return [{ action: 'retire', block, isNeeded: true, message }];
-    const reason = (await readMarker(store, block.meta))?.retirement?.reason;
+    if (await isLive(bucket, block.meta)) return [{ action: 'retire', block, isNeeded: true, message }];
+    const reason = (await readMarker(bucket, block.meta))?.retirement?.reason;
     return reason && REASONS_OF_POLLS.includes(reason) ? [{ action: 'wait', block }] : [];
   });
   return verdicts.flat();

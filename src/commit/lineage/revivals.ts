@@ -1,9 +1,9 @@
 // Decides, from the gaps that a poll found, what can be brought back and from which blocks. It does no I/O.
 
 import { latest } from '../../support/time.js';
-import { isKnownFormat, type Shard, shardNameOf } from '../../tempo/block/meta.js';
 import type { Condition } from '../blocks/condition.js';
-import type { Siblings } from '../types.js';
+import type { Siblings } from '../jobs/job.js';
+import { type Shard, shardNameOf } from '../meta.js';
 import { endOf, type Gap, isWithdrawn } from './lineage.js';
 
 /** One block that is to be replaced with copies of others, or of itself. */
@@ -63,7 +63,7 @@ export function canFill(gap: Gap): boolean {
 }
 
 function canBeCopied(block: Condition): boolean {
-  return !block.flaw && isKnownFormat(block.record!.meta.format) && !isWithdrawn(block);
+  return !block.flaw && !block.isOpaque && !isWithdrawn(block);
 }
 
 /** None of the block's data is anywhere else: it has no successor, or was left out when that one's sources came back. */

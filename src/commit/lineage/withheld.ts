@@ -1,15 +1,14 @@
 // Which retired blocks must stay although their grace period is over, given what retention wants. It does no I/O.
 
-import { blockFolder } from '../../tempo/block/keys.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
 import { describeDamage } from '../blocks/condition.js';
+import { blockFolder, type Meta } from '../meta.js';
+import type { Problem } from '../poll/blocklist.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
-import type { Problem } from '../types.js';
 import { ancestorsOf, endOf, type Gap, hasFinalMarker, restsOn } from './lineage.js';
 import { canFill, isWithdrawal, type Revival } from './revivals.js';
 
 /** Whether retention no longer wants the block's data. */
-export type IsDue = (meta: BlockMeta) => boolean;
+export type IsDue = (meta: Meta) => boolean;
 
 /** For the gaps of one retired block. */
 export function mustKeep(gaps: Gap[] | undefined, isDue: IsDue): boolean {

@@ -2,7 +2,7 @@ import { deserialize, serialize, setFlagsFromString } from 'node:v8';
 import { inChunks } from '../../support/chunks.js';
 import { compressSync, decompressSync } from '../../support/zstd.js';
 import type { BlockRecord } from '../blocks/block-record.js';
-import type { BucketMemory, TenantMemory } from '../bucket.js';
+import type { BucketMemory, TenantMemory } from '../memory.js';
 
 const MOST_OPEN_BLOCKS = 50_000;
 const RECORDS_PER_CHUNK = 1000;

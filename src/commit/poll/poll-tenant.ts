@@ -1,49 +1,64 @@
 import { tenantPolicy } from '../../config/settings.js';
-import { clearStrandedFlags } from '../../tempo/builder/stored/built-blocks.js';
-import type { Bucket } from '../bucket.js';
+import type { Bucket } from '../database.js';
 import { whyNothingIsDeleted } from '../deletion/deletion-stops.js';
-import { clearSpentRecords } from '../deletion/spent-records.js';
+import { clearRestoredNotes } from '../deletion/spent-records.js';
 import { sweepTenant } from '../deletion/sweep.js';
 import { writeIndex } from '../index/write-index.js';
 import { recoverBlocks, recoverJobs } from '../jobs/recover.js';
+import type { Meta } from '../meta.js';
 import { recordRetention } from '../retention/retention-hold.js';
+import type { Problem, WhyStopped } from './blocklist.js';
 import { readBlocklist, type TenantPoll } from './read-blocklist.js';
 import { reviewMarks } from './review-marks.js';
 
 /**
- * One poll of a running compactor: settle half-done jobs, list the blocks, write the index, tidy up. A listing that
- * fails leaves the last index in place.
+ * One poll of one tenant, by a running Tamp. Beyond a job's own steps, this is all that ever happens to a tenant's
+ * folder. A poll that fails leaves the last index in place.
  */
-export async function pollTenant(bucket: Bucket, tenant: string): Promise<TenantPoll> {
+export async function pollTenant<M extends Meta>(bucket: Bucket<M>, tenant: string): Promise<TenantPoll<M>> {
   for (let failures = 0; ; failures++) {
     try {
-      return await refreshAndFollowUp(bucket, tenant);
+      return await pollAndFollowUp(bucket, tenant);
     } catch (error) {
       if (failures >= bucket.settings.poll.tolerateConsecutiveErrors) throw error;
     }
   }
 }
 
+async function pollOnce<M extends Meta>(bucket: Bucket<M>, tenant: string): Promise<TenantPoll<M>> {
+  // First, so that the listing shows as little half-done work as it can.
+  const problems = [await recoverJobs(bucket, tenant)];
+  const poll = await readBlocklist(bucket, tenant);
+  problems.push(poll.problems);
+  if (!poll.isTenant) return { ...poll, problems: problems.flat() };
+
+  // Readers wait for this, and everything after it can wait for the next poll.
+  await writeIndex(bucket, poll);
+
+  problems.push(await recoverBlocks(bucket, poll));
+  problems.push(await reviewMarks(bucket, poll));
+  problems.push(await recordRetention(bucket, poll));
+  problems.push(await removeLeftovers(bucket, poll));
+  return { ...poll, problems: problems.flat() };
+}
+
 /** Only a retired block can come back, so a poll that has retired one whose data is needed does not wait for the next. */
-async function refreshAndFollowUp(bucket: Bucket, tenant: string): Promise<TenantPoll> {
-  const first = await refreshOnce(bucket, tenant);
+async function pollAndFollowUp<M extends Meta>(bucket: Bucket<M>, tenant: string): Promise<TenantPoll<M>> {
+  const first = await pollOnce(bucket, tenant);
   if (!first.toRetire.some(({ isNeeded }) => isNeeded)) return first;
-  const second = await refreshOnce(bucket, tenant);
+  const second = await pollOnce(bucket, tenant);
   const news = first.problems.filter(({ kind }) => kind === 'put-back' || kind === 'newly-quarantined');
   return { ...second, problems: [...news, ...second.problems] };
 }
 
-async function refreshOnce(bucket: Bucket, tenant: string): Promise<TenantPoll> {
-  const jobProblems = await recoverJobs(bucket, tenant);
-  const poll = await readBlocklist(bucket, tenant);
-  if (!poll.isTenant) return { ...poll, problems: [...jobProblems, ...poll.problems] };
-
-  await writeIndex(bucket, poll);
-  const problems = [jobProblems, poll.problems, await recoverBlocks(bucket, poll), await reviewMarks(bucket, poll)];
-  problems.push(await recordRetention(bucket, poll));
+/** Most polls find none, so the pauses and the cycle's settings are read only when something is about to go. */
+async function removeLeftovers(bucket: Bucket, poll: TenantPoll): Promise<Problem[]> {
   let stopped: Promise<string | undefined> | undefined;
-  const whyStopped = (): Promise<string | undefined> => (stopped ??= whyNothingIsDeleted(bucket, tenant));
-  problems.push(await clearStrandedFlags(bucket, poll), await clearSpentRecords(bucket, poll, whyStopped));
-  if (!tenantPolicy(bucket.settings, tenant).disabled.value) problems.push(await sweepTenant(bucket, poll, whyStopped));
-  return { ...poll, problems: problems.flat() };
+  const whyStopped: WhyStopped = () => (stopped ??= whyNothingIsDeleted(bucket, poll.tenant));
+  const isDisabled = tenantPolicy(bucket.settings, poll.tenant).disabled.value;
+  return [
+    ...((await bucket.database.tidy?.(bucket, poll, whyStopped)) ?? []),
+    ...(await clearRestoredNotes(bucket, poll)),
+    ...(isDisabled ? [] : await sweepTenant(bucket, poll, whyStopped)),
+  ];
 }

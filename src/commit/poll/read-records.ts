@@ -1,24 +1,46 @@
 import pMap from 'p-map';
 import type { ObjectInfo } from '../../storage/object-store.js';
-import { type BlockAddress, blockKey, COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
-import { checkMetaSize, InvalidMetaError } from '../../tempo/block/meta-json.js';
-import { listFiles, wasDeleted } from '../blocks/block-files.js';
-import { type BlockRecord, fingerprintOf, parseBlockRecord, publishedMetaOf } from '../blocks/block-record.js';
-import type { Bucket, MetaFault, TenantMemory } from '../bucket.js';
+import { listFiles, recordKey, wasDeleted } from '../blocks/block-files.js';
+import { type BlockRecord, fingerprintOf, publishedMetaOf, type RecordKind } from '../blocks/block-record.js';
+import type { Bucket } from '../database.js';
+import { InvalidMetaError } from '../errors.js';
 import { readJobIfSound } from '../jobs/job-records.js';
-import { getRecord } from '../json.js';
+import { checkMetaSize, getRecord } from '../json.js';
 import { isMetaFile } from '../layout.js';
+import type { MetaFault, TenantMemory } from '../memory.js';
+import type { BlockAddress } from '../meta.js';
 import { STORE_CLOCK_SLACK_MS } from '../store-clock.js';
-import type { ListedBlock, TenantListing } from './listing.js';
+import type { ListedBlock, TenantListing } from './listed.js';
+
+export interface FoundRecords {
+  /** By block id. */
+  records: Map<string, BlockRecord>;
+  /** The metas and markers that do not parse, by key. */
+  faults: Map<string, MetaFault>;
+  /** Blocks of ours that have a meta and nothing else. */
+  metasWithoutData: Set<string>;
+}
+
+/** `known` is what the process remembered before the listing began. */
+export async function readRecords(
+  bucket: Bucket,
+  tenant: string,
+  listing: TenantListing,
+  known: TenantMemory,
+  listedAt: number,
+): Promise<FoundRecords> {
+  const reader = new RecordReader(bucket, tenant, listing, known, listedAt);
+  await reader.run();
+  return { records: reader.blocks, faults: reader.faults, metasWithoutData: reader.metasWithoutData };
+}
 
 /**
  * Turns a listing into the records of a tenant's blocks. A listing is no snapshot, so wherever a record names a
  * relative that the listing may have missed, the reader asks the store for that block, and then for its relatives.
  */
-export class RecordReader {
+class RecordReader {
   readonly blocks = new Map<string, BlockRecord>();
   readonly faults = new Map<string, MetaFault>();
-  /** Blocks of ours that have a `meta.json` and nothing else. */
   readonly metasWithoutData = new Set<string>();
 
   /** Records that may have been written while the listing ran. Any other's relatives are in the listing, or gone. */
@@ -29,7 +51,6 @@ export class RecordReader {
     private readonly bucket: Bucket,
     private readonly tenant: string,
     private readonly listing: TenantListing,
-    /** As it was before the listing began. */
     private readonly known: TenantMemory,
     listedAt: number,
   ) {
@@ -60,6 +81,10 @@ export class RecordReader {
     return { tenantID: this.tenant, blockID };
   }
 
+  private keyOf(blockID: string, kind: RecordKind): string {
+    return recordKey(this.bucket, this.addressOf(blockID), kind);
+  }
+
   private isMissing(id: string): boolean {
     const listed = this.listing.blocks.get(id);
     return !this.blocks.has(id) && !listed?.meta && !listed?.marker;
@@ -70,11 +95,12 @@ export class RecordReader {
     if (!meta && !marker) {
       // Mostly an upload or an orphan. But a listing can also pass the marker's place just before the block is
       // retired, and the meta's just after. That cannot happen twice.
-      if (hasContent && (await listFiles(this.bucket.store, this.addressOf(id))).some(isMetaFile)) await this.ask(id);
+      const files = hasContent ? await listFiles(this.bucket.store, this.addressOf(id)) : [];
+      if (files.some((file) => isMetaFile(this.bucket.database.layout, file))) await this.ask(id);
       return;
     }
-    let record = marker && (await this.read(id, COMPACTED_META_FILE, marker));
-    if (meta && (!marker || record === 'unreadable')) record = await this.read(id, META_FILE, meta);
+    let record = marker && (await this.read(id, 'marker', marker));
+    if (meta && (!marker || record === 'unreadable')) record = await this.read(id, 'meta', meta);
     if (record) await this.accept(id, record);
     else await this.ask(id);
   }
@@ -82,34 +108,39 @@ export class RecordReader {
   /** The meta is read first, since the marker is written before the meta is deleted. The marker wins. */
   private async ask(id: string): Promise<void> {
     if (this.listing.blocks.get(id)?.isLinked) return;
-    const live = await this.read(id, META_FILE);
-    const retired = await this.read(id, COMPACTED_META_FILE);
+    const live = await this.read(id, 'meta');
+    const retired = await this.read(id, 'marker');
     const record = retired === 'unreadable' ? (live ?? retired) : (retired ?? live);
     if (record) await this.accept(id, record);
   }
 
-  private async read(id: string, file: string, listed?: ObjectInfo): Promise<BlockRecord | 'unreadable' | undefined> {
-    const key = blockKey(this.addressOf(id), file);
+  private async read(
+    id: string,
+    kind: RecordKind,
+    listed?: ObjectInfo,
+  ): Promise<BlockRecord | 'unreadable' | undefined> {
+    const key = this.keyOf(id, kind);
     if (listed) {
       const [record, fault] = [this.known.blocks.get(id), this.known.faults.get(key)];
-      const fromSameFile = (record?.marker === undefined) === (file === META_FILE);
+      const fromSameFile = (record?.marker === undefined) === (kind === 'meta');
       if (fromSameFile && record?.fingerprint === fingerprintOf(listed)) return record;
       if (fault?.fingerprint === fingerprintOf(listed)) return this.noteFault(key, fault);
     }
-    const result = await this.fetch(id, file, listed);
+    const result = await this.fetch(id, kind, listed);
     // A fault is remembered until the file changes, so a single garbled reply must not make one.
-    const confirmed = result && 'message' in result ? await this.fetch(id, file, listed) : result;
+    const confirmed = result && 'message' in result ? await this.fetch(id, kind, listed) : result;
     return confirmed && 'message' in confirmed ? this.noteFault(key, confirmed) : confirmed;
   }
 
-  private async fetch(id: string, file: string, listed?: ObjectInfo): Promise<BlockRecord | MetaFault | undefined> {
+  private async fetch(id: string, kind: RecordKind, listed?: ObjectInfo): Promise<BlockRecord | MetaFault | undefined> {
+    const { store, database } = this.bucket;
     let fingerprint = listed ? fingerprintOf(listed) : '';
     try {
       if (listed) checkMetaSize(listed.size);
-      const object = await getRecord(this.bucket.store, blockKey(this.addressOf(id), file));
+      const object = await getRecord(store, this.keyOf(id, kind));
       if (!object) return undefined;
       fingerprint ||= fingerprintOf(object);
-      const record = { ...parseBlockRecord(this.addressOf(id), file, object), fingerprint };
+      const record = { ...(await database.parseRecord(store, this.addressOf(id), kind, object)), fingerprint };
       if (!listed || object.modifiedAt >= this.settledBefore) this.fresh.add(record);
       return record;
     } catch (error) {
@@ -127,7 +158,7 @@ export class RecordReader {
     if (record === 'unreadable') {
       // A live block whose meta has been damaged since we read it stays visible to queries.
       const earlier = this.known.blocks.get(id);
-      const stillLive = !this.faults.has(blockKey(this.addressOf(id), COMPACTED_META_FILE));
+      const stillLive = !this.faults.has(this.keyOf(id, 'marker'));
       if (earlier && !earlier.marker && stillLive) this.blocks.set(id, earlier);
     } else if (await this.isMetaWithoutData(record)) {
       this.metasWithoutData.add(id);
@@ -140,7 +171,7 @@ export class RecordReader {
     const { meta, publication, marker } = record;
     if (!publication || marker || this.listing.blocks.get(meta.blockID)?.isLinked) return false;
     if (!this.fresh.has(record) && this.listing.blocks.get(meta.blockID)?.hasData) return false;
-    return wasDeleted(this.bucket.store, meta);
+    return wasDeleted(this.bucket, meta);
   }
 
   private hasLeads(record: BlockRecord): boolean {
@@ -165,7 +196,7 @@ export class RecordReader {
 
     // The outputs of a job appear together. While its commit stands, one with no meta is about to get it, and
     // the intent has that meta. Once the records are cleared, one with no meta has been deleted.
-    const state = await readJobIfSound(this.bucket.store, { tenant: this.tenant, id: publication.job });
+    const state = await readJobIfSound(this.bucket, { tenant: this.tenant, id: publication.job });
     for (const id of this.missingSiblings(record)) await this.ask(id);
     if (state?.status !== 'committed') return;
     const { job } = state.intent;

@@ -1,6 +1,6 @@
 import { messageOf } from '../../support/errors.js';
 import { inParallel } from '../concurrency.js';
-import type { Problem } from '../types.js';
+import type { Problem } from './blocklist.js';
 
 export interface Repair {
   key: string;

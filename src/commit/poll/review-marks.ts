@@ -1,9 +1,9 @@
-import { type BlockAddress, blockFolder } from '../../tempo/block/keys.js';
 import { listFiles } from '../blocks/block-files.js';
 import { quarantine } from '../blocks/quarantine.js';
-import type { Bucket } from '../bucket.js';
+import type { Bucket } from '../database.js';
 import { isBlockFile, quarantineKey } from '../layout.js';
-import type { Problem } from '../types.js';
+import { type BlockAddress, blockFolder } from '../meta.js';
+import type { Problem } from './blocklist.js';
 import type { TenantPoll } from './read-blocklist.js';
 import { type Repair, runRepairs } from './repairs.js';
 
@@ -17,7 +17,7 @@ export function reviewMarks(bucket: Bucket, poll: TenantPoll): Promise<Problem[]
 
   const unmarked = [...poll.unreadable].filter(([id]) => !poll.quarantined.has(id));
   const marks = [...poll.quarantined.values()];
-  // Tempo writes a meta to a folder in several steps, so a poll can meet one that is sound a moment later.
+  // A database may write a meta to a folder in several steps, so a poll can meet one that is sound a moment later.
   const mended = marks.filter(({ blockID, cause }) => cause === 'unreadable-meta' && isReadable(poll, blockID));
   const unseen = marks.filter(({ blockID }) => !poll.records.has(blockID) && !hasOwnFiles(poll, blockID));
 
@@ -31,7 +31,8 @@ export function reviewMarks(bucket: Bucket, poll: TenantPoll): Promise<Problem[]
     ...mended.map(({ blockID }) => repair(blockID, (block) => store.delete([quarantineKey(block)]))),
     ...unseen.map(({ blockID }) =>
       repair(blockID, async (block) => {
-        if (!(await listFiles(store, block)).some(isBlockFile)) await store.delete([quarantineKey(block)]);
+        if (!(await listFiles(store, block)).some((file) => isBlockFile(bucket.database.layout, file)))
+          await store.delete([quarantineKey(block)]);
       }),
     ),
   ]);

@@ -1,13 +1,9 @@
 import { includesTenant } from '../../config/settings.js';
-import type { ObjectStore } from '../../storage/object-store.js';
 import { mapAll } from '../../support/concurrency.js';
 import { messageOf, UsageError } from '../../support/errors.js';
-import { COMPACTED_META_FILE, META_FILE } from '../../tempo/block/keys.js';
-import { isBlockID } from '../../tempo/block/meta-json.js';
-import type { Bucket } from '../bucket.js';
+import type { BlockAccess, Bucket } from '../database.js';
 import { isRootFile, isTenantID } from '../layout.js';
-import type { Problem } from '../types.js';
-import { foreignObject, passedOverLink } from './read-blocklist.js';
+import { foreignObject, passedOverLink, type Problem } from './blocklist.js';
 
 export interface TenantFailure {
   tenant: string;
@@ -15,12 +11,14 @@ export interface TenantFailure {
 }
 
 /** Refuses a location one level too deep, where each block would pass for an empty tenant. */
-export async function listRootFolders(store: ObjectStore): Promise<string[]> {
+export async function listRootFolders({ store, database: { layout } }: BlockAccess): Promise<string[]> {
   const folders = await store.listFolders('');
-  if (folders.length === 0 || !folders.every(isBlockID)) return folders;
+  if (folders.length === 0 || !folders.every((name) => layout.isBlockID(name))) return folders;
 
   // Tenants may be named by UUIDs too, but only a block has a meta directly in its folder.
-  const metas = await Promise.all([META_FILE, COMPACTED_META_FILE].map((file) => store.head(`${folders[0]}/${file}`)));
+  const metas = await Promise.all(
+    [layout.metaFile, layout.markerFile].map((file) => store.head(`${folders[0]}/${file}`)),
+  );
   if (!metas.some(Boolean)) return folders;
   throw new UsageError(
     `This is a tenant's folder and not a bucket: ${folders[0]} is a block. ` +
@@ -30,8 +28,8 @@ export async function listRootFolders(store: ObjectStore): Promise<string[]> {
 
 /** The tenants that the settings include, in name order. */
 export async function listTenants(bucket: Bucket): Promise<{ tenants: string[]; problems: Problem[] }> {
-  const { store, settings, memory } = bucket;
-  const folders = new Set(await listRootFolders(store));
+  const { store, database, settings, memory } = bucket;
+  const folders = new Set(await listRootFolders(bucket));
   for (const tenant of memory.keys()) if (!folders.has(tenant)) memory.delete(tenant);
 
   const included = [...folders].filter((name) => includesTenant(settings, name)).sort();
@@ -39,11 +37,11 @@ export async function listTenants(bucket: Bucket): Promise<{ tenants: string[]; 
   const files = settings.onlyTenants.length > 0 ? [] : await store.listRootFiles((key) => links.push(key));
   const foreignKeys = [
     ...included.filter((name) => !isTenantID(name)).map((name) => `${name}/`),
-    ...files.map(({ key }) => key).filter((key) => !isRootFile(key)),
+    ...files.map(({ key }) => key).filter((key) => !isRootFile(database.layout, key)),
   ];
   return {
     tenants: included.filter(isTenantID),
-    problems: [...foreignKeys.map(foreignObject), ...links.map(passedOverLink)],
+    problems: [...foreignKeys.map((key) => foreignObject(database.name, key)), ...links.map(passedOverLink)],
   };
 }
 

@@ -2,11 +2,11 @@ import { type Settings, tenantPolicy } from '../../config/settings.js';
 import { formatDuration } from '../../config/units.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf, UsageError } from '../../support/errors.js';
-import type { Bucket } from '../bucket.js';
 import { retentionOfCycle, underCycleSettings } from '../control/cycle-settings.js';
+import type { Bucket } from '../database.js';
+import type { Problem } from '../poll/blocklist.js';
 import type { TenantPoll } from '../poll/read-blocklist.js';
 import { readStoreClock } from '../store-clock.js';
-import type { Problem } from '../types.js';
 import {
   hasLapsed,
   historyAfter,

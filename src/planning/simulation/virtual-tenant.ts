@@ -1,12 +1,12 @@
+import type { Meta } from '../../commit/meta.js';
 import type { Settings } from '../../config/settings.js';
 import { HOUR } from '../../config/units.js';
-import type { BlockMeta } from '../../tempo/block/meta.js';
-import { planTenant } from '../plan.js';
+import { type Families, planTenant } from '../plan.js';
 import type { CompactJob } from '../types.js';
 import type { StartingBlocks } from './workload.js';
 
 interface VirtualBlock {
-  meta: BlockMeta;
+  meta: Meta;
   startsAt: number;
   endsAt: number;
   arrivedAt: number | undefined;
@@ -25,7 +25,10 @@ export class VirtualTenant {
   private readonly noCompact: StartingBlocks['noCompact'];
   private outputsMade = 0;
 
-  constructor({ tenant, live, noCompact }: StartingBlocks) {
+  constructor(
+    { tenant, live, noCompact }: StartingBlocks,
+    private readonly database: Families = { familyOf: () => '' },
+  ) {
     this.name = tenant;
     this.noCompact = noCompact;
     for (const meta of live) this.add(meta, undefined);
@@ -46,7 +49,7 @@ export class VirtualTenant {
     return ends.filter((end) => end > newest - HOUR).length;
   }
 
-  add(meta: BlockMeta, arrivedAt: number | undefined): void {
+  add(meta: Meta, arrivedAt: number | undefined): void {
     const [startsAt, endsAt] = [Date.parse(meta.startTime), Date.parse(meta.endTime)];
     this.blocks.set(meta.blockID, { meta, startsAt, endsAt, arrivedAt });
   }
@@ -55,7 +58,7 @@ export class VirtualTenant {
     const { name: tenant, blocks, busy, noCompact } = this;
     const live = [...blocks.values()].map(({ meta }) => meta);
     const arrivalOf = (id: string): number | undefined => blocks.get(id)?.arrivedAt;
-    const plan = planTenant({ tenant, live, retired: [], busy, noCompact, arrivalOf }, settings, now);
+    const plan = planTenant(this.database, { tenant, live, retired: [], busy, noCompact, arrivalOf }, settings, now);
     for (const job of plan.expire) for (const id of job.blocks) blocks.delete(id);
     this.queued = plan.compact;
     this.outstandingBlocks = plan.outstandingBlocks;
@@ -79,7 +82,7 @@ export class VirtualTenant {
     }
     const count = shards ?? 1;
     for (let index = 0; index < count; index++) {
-      const meta: BlockMeta = {
+      const meta: Meta = {
         ...inputs[0].meta,
         blockID: `output-${this.outputsMade++}`,
         startTime: new Date(Math.min(...inputs.map(({ startsAt }) => startsAt))).toISOString(),

@@ -1,4 +1,5 @@
-import type { BlockMeta } from '../../tempo/block/meta.js';
+import type { Meta } from '../../commit/meta.js';
+import type { Families } from '../plan.js';
 import type { TenantBlocks } from '../types.js';
 
 /** Writers that each cut a block at a fixed interval, evenly staggered. */
@@ -15,6 +16,8 @@ export type StartingBlocks = Pick<TenantBlocks, 'tenant' | 'live' | 'noCompact'>
 export interface Workload {
   tenants: StartingBlocks[];
   ingest?: Ingest;
+  /** Without it, all blocks are of one family. */
+  database?: Families;
   startsAt: number;
   /** How long the ingest lasts, and the time in which the workers must do the work. */
   durationMs: number;
@@ -27,9 +30,9 @@ export function flushTimeOf({ ingest, startsAt, durationMs }: Workload, number: 
   return afterMs < durationMs ? startsAt + Math.round(afterMs) : Infinity;
 }
 
-export function flushedBlock(ingest: Ingest, number: number, flushedAt: number): BlockMeta {
+export function flushedBlock(ingest: Ingest, number: number, flushedAt: number): Meta {
   return {
-    format: 'vParquet4',
+    format: 'flushed',
     blockID: `flushed-${number}`,
     tenantID: ingest.tenant,
     startTime: new Date(flushedAt - ingest.flushIntervalMs).toISOString(),
@@ -37,11 +40,5 @@ export function flushedBlock(ingest: Ingest, number: number, flushedAt: number):
     totalObjects: ingest.blockTraces,
     size: ingest.blockBytes,
     compactionLevel: 0,
-    indexPageSize: 0,
-    totalRecords: 1,
-    bloomShards: 1,
-    footerSize: 0,
-    dedicatedColumns: [],
-    replicationFactor: 1,
   };
 }

@@ -1,36 +1,9 @@
-import { createHash } from 'node:crypto';
-import { type BlockMeta, layoutOf, shardNameOf } from '../../tempo/block/meta.js';
 import type { Candidate, JobLimits } from './strategy.js';
 
 /** Keeps packing linear. A block that fits none of the latest few batches starts another. */
 const OPEN_BATCHES = 8;
 
 export type BatchLimits = Pick<JobLimits, 'maxInputBlocks' | 'maxObjects' | 'maxBlockBytes' | 'maxSpanMs'>;
-
-/** Equal for two blocks exactly when they may be merged: Tempo's three rules, and the shard. */
-export function familyOf(meta: BlockMeta): string {
-  return kindOf(meta) + shardNameOf(meta);
-}
-
-/** The family, whatever the shard. */
-export function kindOf(meta: BlockMeta): string {
-  return `${meta.format}/${meta.replicationFactor}/${columnsKeyOf(meta)}/`;
-}
-
-/** Metas share their lists of columns, so each is spelt out once, and as a short digest. */
-const columnKeys = new WeakMap<BlockMeta['dedicatedColumns'], string>();
-
-function columnsKeyOf(meta: BlockMeta): string {
-  if (meta.dedicatedColumns.length === 0) return '';
-  let key = columnKeys.get(meta.dedicatedColumns);
-  if (!key) {
-    key = createHash('sha256')
-      .update(layoutOf({ ...meta, format: '' }))
-      .digest('base64');
-    columnKeys.set(meta.dedicatedColumns, key);
-  }
-  return key;
-}
 
 /** The inputs of one job, as they are gathered. */
 export class Batch<Block extends Candidate = Candidate> {

@@ -1,7 +1,7 @@
 import { formatDuration } from '../../config/units.js';
 import { describePeriod } from '../block-times.js';
-import { familyOf, groupBy, packBatches } from './batches.js';
-import { type Candidate, describeBlocks, type Selection, type SelectionContext } from './strategy.js';
+import { groupBy, packBatches } from './batches.js';
+import { type Candidate, describeBlocks, mergeKeyOf, type Selection, type SelectionContext } from './strategy.js';
 
 interface Queued extends Candidate {
   arrivedAt: number;
@@ -17,7 +17,7 @@ interface LevelJob extends Selection {
  * compaction window has queues of its own.
  */
 export function selectByLevel(candidates: readonly Candidate[], context: SelectionContext): Selection[] {
-  const placeOf = ({ meta, endsAt }: Candidate): string => familyOf(meta) + '@' + Math.floor(endsAt / context.windowMs);
+  const placeOf = (block: Candidate): string => mergeKeyOf(block) + '@' + Math.floor(block.endsAt / context.windowMs);
   const merging = groupBy(context.merging, placeOf);
   const queued = candidates
     .map((block): Queued => ({ ...block, arrivedAt: context.arrivalOf(block) }))

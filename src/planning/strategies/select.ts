@@ -1,5 +1,6 @@
 import type { SelectionSettings, StrategyName, TenantPolicy } from '../../config/settings.js';
 import { SECOND } from '../../config/units.js';
+import type { DatedBlock } from '../block-times.js';
 import type { PastFailure, TenantBlocks } from '../types.js';
 import { selectByLevel } from './leveled.js';
 import { selectBySplitAndMerge } from './split-and-merge.js';
@@ -41,7 +42,7 @@ export function selectMerges(mergeable: readonly Candidate[], tenant: TenantBloc
 }
 
 /** The setting that keeps a block out of all further merges, if one does. */
-export function finalBy({ meta, startsAt }: Candidate, { limits, policy, now }: Rules): string | undefined {
+export function finalBy({ meta, startsAt }: DatedBlock, { limits, policy, now }: Rules): string | undefined {
   if (limits.maxLevel > 0 && meta.compactionLevel >= limits.maxLevel) return 'max_compaction_level';
   const isOverAge = now - startsAt >= (policy.maxBlockAgeMs.value || Infinity);
   return meta.compactionLevel > 0 && isOverAge && meta.size >= policy.minBlockBytes.value ? 'max_block_age' : undefined;

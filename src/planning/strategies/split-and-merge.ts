@@ -1,6 +1,6 @@
 import { describePeriod } from '../block-times.js';
-import { type BatchLimits, familyOf, groupBy, kindOf, packBatches } from './batches.js';
-import { type Candidate, describeBlocks, type Selection, type SelectionContext } from './strategy.js';
+import { type BatchLimits, groupBy, packBatches } from './batches.js';
+import { type Candidate, describeBlocks, mergeKeyOf, type Selection, type SelectionContext } from './strategy.js';
 
 /** One aligned period of one of the `block_ranges`. */
 interface Range {
@@ -28,7 +28,7 @@ export function selectBySplitAndMerge(candidates: readonly Candidate[], context:
 
   const jobs = ranges.flatMap((lengthMs, position) => {
     const members = position === ranges.length - 1 ? blocks : blocks.filter((block) => fitsRange(block, lengthMs));
-    const groups = groupBy(members, (block) => kindOf(block.meta) + numberOfRange(block, lengthMs));
+    const groups = groupBy(members, (block) => block.family + numberOfRange(block, lengthMs));
     const found = [...groups.values()].flatMap((group) => {
       const range = { number: numberOfRange(group[0], lengthMs), lengthMs, isSmallest: position === 0 };
       return jobsInRange(range, group, taken, context);
@@ -66,7 +66,7 @@ function jobsInRange(range: Range, blocks: Candidate[], taken: Set<Candidate>, c
   const splits = range.isSmallest ? splitBatches(unsplit, blocks, isFree, isOver, limits, context) : [];
   const jobs = splits.filter((inputs) => isDue(inputs, true)).map((inputs) => splitJob(range, inputs, context));
 
-  for (const family of groupBy(blocks, ({ meta }) => familyOf(meta)).values()) {
+  for (const family of groupBy(blocks, mergeKeyOf).values()) {
     if (range.isSmallest && isSplitting && !family[0].meta.shard) continue;
     const isComplete = !awaitsSplit && family.every(isFree);
     const free = family.filter(isFree);

@@ -1,9 +1,11 @@
+import { type Meta, shardNameOf } from '../../commit/meta.js';
 import type { SelectionSettings, TenantPolicy } from '../../config/settings.js';
-import { type BlockMeta, shardNameOf } from '../../tempo/block/meta.js';
 
 /** A live block with a sound time range and a known format, which is neither final nor about to expire. */
 export interface Candidate {
-  meta: BlockMeta;
+  meta: Meta;
+  /** As `Database.familyOf` gives it. */
+  family: string;
   startsAt: number;
   endsAt: number;
 }
@@ -38,9 +40,14 @@ export interface Selection {
 
 /**
  * Chooses one tenant's merges among the candidates that no job holds, most urgent first. A candidate is in at
- * most one of them, and the inputs of each are of one family (see `familyOf`).
+ * most one of them, and the inputs of each have one `mergeKeyOf`.
  */
 export type Strategy = (candidates: readonly Candidate[], context: SelectionContext) => Selection[];
+
+/** Equal for two blocks exactly when they may be merged: they have one family, and one shard or none. */
+export function mergeKeyOf({ family, meta }: Candidate): string {
+  return family + shardNameOf(meta);
+}
 
 /** Such as "4 vParquet4 blocks of shard 1 of 2". */
 export function describeBlocks(blocks: readonly Candidate[]): string {

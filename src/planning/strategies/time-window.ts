@@ -1,7 +1,7 @@
 import { DAY } from '../../config/units.js';
 import { describePeriod } from '../block-times.js';
-import { Batch, type BatchLimits, familyOf } from './batches.js';
-import { type Candidate, describeBlocks, type Selection, type SelectionContext } from './strategy.js';
+import { Batch, type BatchLimits } from './batches.js';
+import { type Candidate, describeBlocks, mergeKeyOf, type Selection, type SelectionContext } from './strategy.js';
 
 /** Windows newer than this are still being written to, so there only blocks of one level are merged. */
 export const ACTIVE_PERIOD = DAY;
@@ -33,10 +33,11 @@ export function selectByTimeWindow(candidates: readonly Candidate[], context: Se
     .map((run) => ({ inputs: run, explain: () => explain(run, windowMs) }));
 }
 
-function entryOf({ meta, startsAt, endsAt }: Candidate, windowMs: number, boundary: number): Entry {
+function entryOf({ meta, family, startsAt, endsAt }: Candidate, windowMs: number, boundary: number): Entry {
   const window = Math.floor(endsAt / windowMs);
   return {
     meta,
+    family,
     startsAt,
     endsAt,
     window,
@@ -69,7 +70,7 @@ function formRuns(sorted: Entry[], limits: BatchLimits): Entry[][] {
   const runs: Entry[][] = [];
   const lastRunOfFamily = new Map<string, Batch<Entry>>();
   for (const entry of sorted) {
-    const family = familyOf(entry.meta);
+    const family = mergeKeyOf(entry);
     let run = lastRunOfFamily.get(family);
     if (!run || compareGroups(run.blocks[0], entry) !== 0 || !run.hasRoomFor(entry)) {
       run = new Batch<Entry>(limits);

@@ -1,11 +1,12 @@
 import pLimit from 'p-limit';
+import { type BlockAddress, blockKey } from '../../commit/meta.js';
 import type { EncodedChunk } from '../../parquet/write/chunk-writer.js';
 import { FileWriter } from '../../parquet/write/file-writer.js';
 import type { ObjectStore, Upload } from '../../storage/object-store.js';
 import { joinSmall } from '../../support/join-small.js';
 import { settleAll } from '../../support/settle.js';
 import type { BloomFilter } from './bloom.js';
-import { type BlockAddress, blockKey, bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from './keys.js';
+import { bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from './keys.js';
 import type { Layout } from './layout.js';
 import type { BlockMeta } from './meta.js';
 import { serializeRowGroupIndex } from './row-group-index.js';

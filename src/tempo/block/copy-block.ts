@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { inParallel } from '../../commit/concurrency.js';
 import { isContentFile } from '../../commit/layout.js';
+import { type BlockAddress, blockFolder, blockKey } from '../../commit/meta.js';
 import { listAll, ObjectNotFoundError, type ObjectStore } from '../../storage/object-store.js';
-import { type BlockAddress, blockFolder, blockKey, DATA_FILE } from './keys.js';
+import { TEMPO_LAYOUT } from '../blocklist/layout.js';
+import { DATA_FILE } from './keys.js';
 import type { BlockMeta } from './meta.js';
 
 const PIECE_BYTES = 8 << 20;
@@ -14,7 +16,7 @@ export async function copyBlock(store: ObjectStore, from: BlockMeta, to: BlockAd
   const folder = blockFolder(from);
   const files = (await listAll(store, folder))
     .map(({ key, size }) => ({ name: key.slice(folder.length), size }))
-    .filter(({ name }) => isContentFile(name) && name !== DATA_FILE);
+    .filter(({ name }) => isContentFile(TEMPO_LAYOUT, name) && name !== DATA_FILE);
   const small = files.filter(({ size }) => size <= SMALL_FILE_BYTES);
   const large = [...files.filter(({ size }) => size > SMALL_FILE_BYTES), { name: DATA_FILE, size: from.size }];
   await inParallel(small, ({ name }) => copySmall(store, blockKey(from, name), blockKey(to, name)));

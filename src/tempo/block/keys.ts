@@ -4,19 +4,6 @@ export const META_FILE = 'meta.json';
 export const COMPACTED_META_FILE = 'meta.compacted.json';
 export const NO_COMPACT_FLAG_FILE = 'nocompact.flg';
 
-export interface BlockAddress {
-  tenantID: string;
-  blockID: string;
-}
-
 export function bloomFile(shard: number): string {
   return `bloom-${shard}`;
-}
-
-export function blockFolder(block: BlockAddress): string {
-  return `${block.tenantID}/${block.blockID}/`;
-}
-
-export function blockKey(block: BlockAddress, file: string): string {
-  return blockFolder(block) + file;
 }

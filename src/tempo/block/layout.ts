@@ -1,6 +1,7 @@
 import { type Codec, type Encoding, flatten, type Leaf, Repetition } from '../../parquet/format.js';
 import type { FieldOutline } from '../../parquet/read/footer-reader.js';
-import { type SchemaKey, type TraceField, traceSchema } from './schema.js';
+import { type TraceField, traceSchema } from './schema.js';
+import type { SchemaKey } from './slots.js';
 
 /** What a column has one unit for. Each is also the repetition level of its list. */
 export const Depth = { TRACE: 0, RESOURCE: 1, SCOPE: 2, SPAN: 3 } as const;

@@ -1,7 +1,9 @@
+import { InvalidMetaError } from '../../commit/errors.js';
+import { checkMetaSize } from '../../commit/json.js';
+import type { Shard } from '../../commit/meta.js';
 import { isTime } from '../../support/time.js';
-import type { BlockMeta, DedicatedColumn, Shard } from './meta.js';
+import type { BlockMeta, DedicatedColumn } from './meta.js';
 
-export const MAX_META_BYTES = 1 << 20;
 const MAX_SHARED = { values: 10_000, length: 4096 };
 const MAX_UINT32 = 0xffff_ffff;
 const BLOCK_ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
@@ -13,11 +15,6 @@ export const LEGACY_ENCODINGS = ['none', 'gzip', 'lz4-64k', 'lz4-256k', 'lz4-1M'
 export interface StoredMeta extends BlockMeta {
   encoding?: string;
   dataEncoding?: string;
-}
-
-/** The bytes were read in full, and are not a block's meta. */
-export class InvalidMetaError extends Error {
-  override readonly name = 'InvalidMetaError';
 }
 
 type Fields = Map<string, unknown>;
@@ -33,11 +30,6 @@ export function parseMeta(bytes: Uint8Array): StoredMeta {
 
 export function serializeMeta(meta: StoredMeta): Uint8Array {
   return new TextEncoder().encode(JSON.stringify(metaToJson(meta)));
-}
-
-/** For use before a meta is fetched, where its size is known. Throws `InvalidMetaError`. */
-export function checkMetaSize(size: number): void {
-  if (size > MAX_META_BYTES) throw new InvalidMetaError(`it has ${size} bytes, and the limit is ${MAX_META_BYTES}`);
 }
 
 /** The JSON object of a meta file, with every key that it has. */

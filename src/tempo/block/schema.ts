@@ -1,8 +1,7 @@
 // Tempo's three Parquet schemas. Its reader binds columns by position, so the leaves and their order are exact.
 
 import { type Annotation, Codec, Encoding, type Field, PhysicalType, Repetition } from '../../parquet/format.js';
-import type { BlockFormat, DedicatedColumn } from './meta.js';
-import { type SlotScope, slotsOf } from './slots.js';
+import { type SchemaKey, type SlotScope, slotsOf } from './slots.js';
 
 /** A schema node. A leaf also says how Tempo encodes and compresses it. */
 export interface TraceField extends Field {
@@ -11,13 +10,6 @@ export interface TraceField extends Field {
   codec?: Codec;
   /** One of the two inner nodes of a three-level list, which column names leave out. */
   isScaffolding?: boolean;
-}
-
-export interface SchemaKey {
-  format: BlockFormat;
-  dedicatedColumns: DedicatedColumn[];
-  /** vParquet5 has 20 string slots in each scope, but had 10 in Tempo 2.10, under the same name. */
-  stringSlots: 10 | 20;
 }
 
 const { PLAIN, RLE_DICTIONARY: DICT, DELTA_BINARY_PACKED: DELTA, DELTA_LENGTH_BYTE_ARRAY: LENGTHS } = Encoding;

@@ -1,5 +1,11 @@
-import type { DedicatedColumn } from './meta.js';
-import type { SchemaKey } from './schema.js';
+import type { BlockFormat, DedicatedColumn } from './meta.js';
+
+export interface SchemaKey {
+  format: BlockFormat;
+  dedicatedColumns: DedicatedColumn[];
+  /** vParquet5 has 20 string slots in each scope, but had 10 in Tempo 2.10, under the same name. */
+  stringSlots: 10 | 20;
+}
 
 export type SlotScope = 'resource' | 'span' | 'event';
 

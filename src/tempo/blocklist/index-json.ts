@@ -14,6 +14,7 @@ import {
 import { inChunks } from '../../support/chunks.js';
 import { messageOf } from '../../support/errors.js';
 import { isTime } from '../../support/time.js';
+import type { BlockMeta } from '../block/meta.js';
 import { metaFromJson, metaToJson } from '../block/meta-json.js';
 
 const RECORDS_VERSION = 1;
@@ -37,13 +38,13 @@ const recordSchema = z.object({
   retirement: retirementSchema.optional(),
 });
 
-export async function encodeJsonIndex(index: TenantIndex): Promise<Uint8Array> {
+export async function encodeJsonIndex(index: TenantIndex<BlockMeta>): Promise<Uint8Array> {
   const pieces = piecesOf(index);
   if (index.live.length + index.compacted.length <= ENTRIES_PER_PIECE) return promisify(gzip)([...pieces].join(''));
   return pipeline(pieces, createGzip(), buffer);
 }
 
-function* piecesOf({ createdAt, live, compacted }: TenantIndex): Generator<string> {
+function* piecesOf({ createdAt, live, compacted }: TenantIndex<BlockMeta>): Generator<string> {
   yield `{"created_at":${JSON.stringify(createdAt)},"meta":[`;
   yield* listItems(live, entryToJson);
   yield '],"compacted":[';
@@ -57,17 +58,17 @@ function* listItems<Entry>(entries: Entry[], toJson: (entry: Entry) => unknown):
   }
 }
 
-function entryToJson({ meta, record }: IndexEntry): Record<string, unknown> {
+function entryToJson({ meta, record }: IndexEntry<BlockMeta>): Record<string, unknown> {
   return { ...metaToJson(meta), tamp: record && { ...record, meta: undefined } };
 }
 
 /** Throws `InvalidIndexError`. */
-export async function decodeJsonIndex(bytes: Uint8Array): Promise<TenantIndex> {
+export async function decodeJsonIndex(bytes: Uint8Array): Promise<TenantIndex<BlockMeta>> {
   try {
     const text = await promisify(gunzip)(bytes, { maxOutputLength: maxIndexBytes(bytes.length) });
     checkDensity(text);
     const json = indexSchema.parse(JSON.parse(text.toString()));
-    const entryOf = (entry: Record<string, unknown>): IndexEntry => {
+    const entryOf = (entry: Record<string, unknown>): IndexEntry<BlockMeta> => {
       const meta = metaFromJson(entry);
       const ours = json.tampVersion === RECORDS_VERSION && entry.tamp !== undefined;
       return ours ? { meta, record: { meta, ...recordSchema.parse(entry.tamp) } } : { meta };

@@ -10,6 +10,7 @@ import { inChunks } from '../../support/chunks.js';
 import { messageOf } from '../../support/errors.js';
 import { formatTime, parseTime, type Timestamp } from '../../support/time.js';
 import { compress, decompress } from '../../support/zstd.js';
+import type { BlockMeta } from '../block/meta.js';
 import { dedicatedColumnsToJson, LEGACY_ENCODINGS, metaFromJson, type StoredMeta } from '../block/meta-json.js';
 
 // In proto2 a field is written whenever it is set, which lets us write an empty field 17 as Tempo does.
@@ -61,7 +62,7 @@ interface IndexMessage {
 }
 
 /** Messages that are joined end to end read as one, with their lists joined. */
-export async function encodeProtoIndex({ createdAt, live, compacted }: TenantIndex): Promise<Uint8Array> {
+export async function encodeProtoIndex({ createdAt, live, compacted }: TenantIndex<BlockMeta>): Promise<Uint8Array> {
   const encode = (message: IndexMessage): Uint8Array => indexType.encode(message).finish();
   const pieces = [
     encode({ createdAt: timeToMessage(createdAt) }),
@@ -79,7 +80,7 @@ export async function encodeProtoIndex({ createdAt, live, compacted }: TenantInd
 }
 
 /** Throws `InvalidIndexError`. */
-export async function decodeProtoIndex(bytes: Uint8Array): Promise<TenantIndex> {
+export async function decodeProtoIndex(bytes: Uint8Array): Promise<TenantIndex<BlockMeta>> {
   try {
     const limit = maxIndexBytes(bytes.length);
     if (mostBytesIn(bytes) > limit) throw new Error(`it is not zstd data of at most ${limit} bytes`);

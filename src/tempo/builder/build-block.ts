@@ -1,9 +1,9 @@
-import type { Bucket } from '../../commit/bucket.js';
 import { Arena } from '../../parquet/arena.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { BloomFilter } from '../block/bloom.js';
 import { Layout } from '../block/layout.js';
 import type { BlockMeta } from '../block/meta.js';
+import type { TempoBucket } from '../bucket.js';
 import { checkBuiltBlock } from './audit/check-block.js';
 import { NO_PIECES } from './audit/ledger.js';
 import { BufferPool } from './buffer-pool.js';
@@ -23,7 +23,7 @@ const arenaPool = new BufferPool<Arena>();
 
 /** Writes one tenant's block, reads it back against Kafka's records, and only then publishes it with its flag. */
 export async function buildBlock(
-  bucket: Bucket,
+  bucket: TempoBucket,
   range: PartitionRecord,
   planned: PlannedBlock,
   { tenants, ledger }: Consumed,
@@ -38,7 +38,7 @@ export async function buildBlock(
     // While we stalled, others may have finished the block, and even merged and deleted it.
     throw (await isLastRecord(store, range)) ? error : new SupersededError(range);
   }
-  await publishBuiltBlock(store, range, meta);
+  await publishBuiltBlock(bucket, range, meta);
   return report;
 }
 

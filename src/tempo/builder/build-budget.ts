@@ -1,4 +1,4 @@
-import type { Settings } from '../../config/settings.js';
+import type { TempoSettings } from '../settings/settings.js';
 import { INDEX_ENTRY_BYTES } from './range/tenant-pieces.js';
 
 export interface BuildBudget {
@@ -13,7 +13,7 @@ export interface BuildBudget {
 }
 
 /** Shares out a build's memory. The rest is for Kafka's replies, encoding, uploads and the runtime itself. */
-export function buildBudgetOf({ merge: { memoryBytes }, block }: Settings): BuildBudget {
+export function buildBudgetOf({ merge: { memoryBytes }, block }: TempoSettings): BuildBudget {
   return {
     spoolBytes: Math.floor(memoryBytes / 8),
     maxPieces: Math.floor(memoryBytes / 16 / INDEX_ENTRY_BYTES),

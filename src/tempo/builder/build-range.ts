@@ -1,8 +1,8 @@
 // One cycle of one partition. Any step may run late, twice, or on two workers at once: see docs/block-builder.md.
 
-import type { Bucket } from '../../commit/bucket.js';
 import { inParallel } from '../../commit/concurrency.js';
 import { underCycleSettings } from '../../commit/control/cycle-settings.js';
+import type { TempoBucket } from '../bucket.js';
 import { checkRecordsRead, checkRejectedAreSaved, wrongRange } from './audit/check-range.js';
 import { buildBlock } from './build-block.js';
 import { buildBudgetOf } from './build-budget.js';
@@ -29,7 +29,7 @@ export interface BuildRequest {
 }
 
 interface Build extends Position {
-  bucket: Bucket;
+  bucket: TempoBucket;
   topic: Topic;
   spool: PieceSpool;
   report: BuildReport;
@@ -40,7 +40,7 @@ interface Build extends Position {
  * `SupersededError` if another builder got there first.
  */
 export async function buildRange(
-  bucket: Bucket,
+  bucket: TempoBucket,
   topic: Topic,
   request: BuildRequest,
 ): Promise<BuildReport | undefined> {
@@ -92,8 +92,8 @@ async function resumeRange(build: Build, open: PartitionRecord): Promise<Partiti
   return commit(build, range);
 }
 
-async function unbuiltBlocksOf({ store }: Bucket, range: PartitionRecord): Promise<PlannedBlock[]> {
-  const built = await inParallel(range.blocks, (block) => isBuilt(store, range, block));
+async function unbuiltBlocksOf(bucket: TempoBucket, range: PartitionRecord): Promise<PlannedBlock[]> {
+  const built = await inParallel(range.blocks, (block) => isBuilt(bucket, range, block));
   return range.blocks.filter((_, position) => !built[position]);
 }
 

@@ -1,9 +1,9 @@
 // The settings of a build, in the form in which they are fixed in the bucket.
 
-import type { Settings } from '../../config/settings.js';
 import { fromUnixNanos } from '../../support/time.js';
 import type { BlockFormat, BlockMeta, DedicatedColumn } from '../block/meta.js';
 import type { BuilderSettings, ColumnSetting } from '../settings/keys/builder-keys.js';
+import type { TempoSettings } from '../settings/settings.js';
 import { buildBudgetOf } from './build-budget.js';
 import { hasWellKnownColumn } from './encode/own-columns.js';
 import type { Recipe } from './stored/partition-records.js';
@@ -12,7 +12,7 @@ import type { Recipe } from './stored/partition-records.js';
 const MAX_CLOCK_LEAD_MS = 24 * 3_600_000;
 
 export function recipeOf(
-  settings: Settings,
+  settings: TempoSettings,
   builder: BuilderSettings,
   recordTime: number | undefined,
   now: number,

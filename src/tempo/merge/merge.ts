@@ -1,4 +1,5 @@
-import { BadBlockError } from '../../commit/errors.js';
+import type { MergeCounts } from '../../commit/compactor.js';
+import { BadBlockError, MergeRefusedError } from '../../commit/errors.js';
 import { MAX_ROW_GROUPS } from '../../parquet/read/footer-reader.js';
 import { inBackground, settleAll } from '../../support/settle.js';
 import { countIncomplete, PARENT_NUMBER_COLUMN } from '../block/incomplete-traces.js';
@@ -12,16 +13,7 @@ import { requireMergeable } from './output/output-meta.js';
 import { OutputSet } from './output/output-set.js';
 import { discardColumns } from './rows/row-group.js';
 import { type OutputRowGroup, RowGroupSeries } from './rows/row-group-series.js';
-import {
-  type MergeControl,
-  type MergeCounts,
-  MergeRefusedError,
-  type MergeRequest,
-  type MergeResult,
-  type SplitRequest,
-  type SplitResult,
-  type StoredBlock,
-} from './types.js';
+import type { MergeControl, MergeRequest, MergeResult, SplitRequest, SplitResult, StoredBlock } from './types.js';
 
 function sumOf<T>(items: T[], valueOf: (item: T) => number): number {
   return items.reduce((sum, item) => sum + valueOf(item), 0);

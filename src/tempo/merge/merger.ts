@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { MergeRefusedError } from '../../commit/errors.js';
 import { OutOfRoomError } from '../../parquet/errors.js';
 import { budgetOf } from './budget.js';
 import { findTraces } from './find-traces.js';
@@ -7,7 +8,7 @@ import { SEGMENT_BYTES } from './input/spool-view.js';
 import { Job, type TaskRunner } from './job.js';
 import { mergeBlocks, splitBlocks } from './merge.js';
 import { TaskPerformer } from './thread/tasks.js';
-import { type MergeControl, type MergeOptions, type Merger, MergeRefusedError } from './types.js';
+import type { MergeControl, MergeOptions, Merger } from './types.js';
 import { checkBlock, readBack, verifyOutputs } from './verify.js';
 
 export interface MergerParts {

@@ -1,7 +1,8 @@
-import { type Settings, tenantPolicy } from '../../config/settings.js';
+import { tenantPolicy } from '../../config/settings.js';
+import type { TempoSettings } from '../settings/settings.js';
 import type { MergeOptions } from './types.js';
 
-export function mergeOptionsFor(settings: Settings, tenant: string): MergeOptions {
+export function mergeOptionsFor(settings: TempoSettings, tenant: string): MergeOptions {
   return {
     ...settings.block,
     compression: settings.merge.compression,

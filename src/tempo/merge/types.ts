@@ -1,3 +1,4 @@
+import type { MergeCounts } from '../../commit/compactor.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { BlockSink } from '../block/block-writer.js';
 import type { IncompleteTraces } from '../block/incomplete-traces.js';
@@ -64,17 +65,6 @@ export interface TraceDrop {
   spans: number;
 }
 
-export interface MergeCounts {
-  tracesIn: number;
-  tracesOut: number;
-  spansIn: number;
-  spansOut: number;
-  duplicateSpans: number;
-  droppedSpans: number;
-  bytesIn: number;
-  bytesOut: number;
-}
-
 export interface MergeResult {
   /** Every file of the block is in the store except meta.json. */
   meta: BlockMeta;
@@ -122,7 +112,8 @@ export interface Merger {
   close(): Promise<void>;
 }
 
-/** The inputs are sound, but cannot be merged as asked: their layouts differ, or a trace exceeds the budget. */
-export class MergeRefusedError extends Error {
-  override readonly name = 'MergeRefusedError';
+/** A worker's merger, and what holds its users to the number of threads. */
+export interface MergeThreads {
+  merger: Merger;
+  mergeSlots: <Result>(work: () => Promise<Result>) => Promise<Result>;
 }

@@ -1,26 +1,30 @@
 // Which blocks held a trace when it was redacted. One of them that is put back from a backup must not be served.
 
 import type { BlockRecord } from '../../commit/blocks/block-record.js';
-import type { Bucket, TenantMemory } from '../../commit/bucket.js';
 import { inParallel } from '../../commit/concurrency.js';
+import type { Bucket } from '../../commit/database.js';
 import { tenantKey } from '../../commit/layout.js';
-import type { TenantListing } from '../../commit/poll/listing.js';
-import { parseRedactionFile, REDACTION_PREFIX } from '../../commit/operator-layout.js';
+import type { Barred } from '../../commit/memory.js';
+import type { TenantListing } from '../../commit/poll/listed.js';
 import { listAll, type ObjectStore, ObjectTooLargeError } from '../../storage/object-store.js';
-import { readRedaction, UnreadableRedactionError, writeLoneRecord } from './redactions.js';
-
-type Barred = NonNullable<TenantMemory['barred']>;
+import {
+  parseRedactionFile,
+  readRedaction,
+  REDACTION_PREFIX,
+  UnreadableRedactionError,
+  writeLoneRecord,
+} from './redactions.js';
 
 /** A record is read again only when the listing shows that it has changed. */
 export async function readBarred(
   store: ObjectStore,
   tenant: string,
   listing: Pick<TenantListing, 'versions'>,
-  known: Pick<TenantMemory, 'barred'>,
+  known?: Barred,
 ): Promise<Barred> {
   const barred: Barred = new Map();
   await inParallel(listing.versions, async ([file, version]) => {
-    const [id, earlier] = [parseRedactionFile(file), known.barred?.get(file)];
+    const [id, earlier] = [parseRedactionFile(file), known?.get(file)];
     if (!id) return;
     barred.set(file, earlier?.version === version ? earlier : { version, blocks: await readCopies(store, tenant, id) });
   });
@@ -31,7 +35,7 @@ export async function readBarred(
 export async function isAnyBarred({ store, memory }: Bucket, tenant: string, blockIDs: string[]): Promise<boolean> {
   const records = await listAll(store, tenantKey(tenant, REDACTION_PREFIX));
   const versions = new Map(records.map(({ key, version }) => [key.slice(tenant.length + 1), version]));
-  const barred = await readBarred(store, tenant, { versions }, memory.get(tenant) ?? {});
+  const barred = await readBarred(store, tenant, { versions }, memory.get(tenant)?.barred);
   return [...barred.values()].some(({ blocks }) => blockIDs.some((id) => blocks.includes(id)));
 }
 

@@ -1,44 +1,31 @@
 // Copies retired blocks under new ids, without the traces that must not come back with them.
 
 import { randomUUID } from 'node:crypto';
-import type { Dependencies } from '../../activities/dependencies.js';
-import { traceFinder } from '../../activities/on-request/redacting.js';
 import { withSideBytes } from '../../commit/blocks/condition.js';
 import { inheritMark } from '../../commit/blocks/quarantine.js';
-import type { Bucket } from '../../commit/bucket.js';
+import type { Copies, Copy } from '../../commit/compactor.js';
 import { deleteUnpublishedBlock } from '../../commit/jobs/discard.js';
+import type { Output } from '../../commit/jobs/job.js';
 import type { Source } from '../../commit/lineage/revivals.js';
-import type { Output } from '../../commit/types.js';
+import type { BlockAddress, Shard } from '../../commit/meta.js';
 import { copyBlock } from '../block/copy-block.js';
-import type { BlockAddress } from '../block/keys.js';
-import type { BlockMeta, Shard } from '../block/meta.js';
+import type { BlockMeta } from '../block/meta.js';
+import type { TempoBucket } from '../bucket.js';
 import { mergeOptionsFor } from '../merge/options.js';
-import type { MergeOptions, SplitResult } from '../merge/types.js';
-import { listRedactions, readRedaction } from './redactions.js';
-
-export type Copier = Pick<Dependencies, 'merger' | 'mergeSlots'>;
-
-/** A verified block that lacks only its `meta.json`. */
-export interface Copy {
-  meta: BlockMeta;
-  origin: string;
-}
-
-interface Redactions {
-  ids: string[];
-  traceIDs: string[];
-}
+import type { MergeOptions, MergeThreads, SplitResult } from '../merge/types.js';
+import { readRedactedTraces, type RedactedTraces } from './redactions.js';
+import { traceFinder } from './search-traces.js';
 
 /** A source of which no trace is left has no copy. On failure it deletes what it has written. */
 export async function copySources(
-  bucket: Bucket,
-  copier: Copier,
+  bucket: TempoBucket,
+  threads: MergeThreads,
   tenant: string,
   sources: Source[],
-): Promise<{ copies: Copy[]; clearOf: string[] }> {
-  const redactions = await readRedactions(bucket, tenant);
-  const writer = new CopyWriter(bucket, copier, tenant);
-  const copies: Copy[] = [];
+): Promise<Copies<BlockMeta>> {
+  const redactions = await readRedactedTraces(bucket.store, tenant);
+  const writer = new CopyWriter(bucket, threads, tenant);
+  const copies: Copy<BlockMeta>[] = [];
   try {
     for (const source of sources) {
       const meta = await writer.copy(source, redactions);
@@ -53,29 +40,19 @@ export async function copySources(
   }
 }
 
-async function readRedactions({ store }: Bucket, tenant: string): Promise<Redactions> {
-  const [ids, traceIDs]: [string[], Set<string>] = [[], new Set()];
-  for (const id of await listRedactions(store, tenant)) {
-    const redaction = await readRedaction(store, { tenant, id });
-    if (redaction) ids.push(id);
-    for (const traceID of redaction?.traceIDs ?? []) traceIDs.add(traceID);
-  }
-  return { ids, traceIDs: [...traceIDs] };
-}
-
 /** Remembers every id that it has written under. */
 class CopyWriter {
   private readonly used: BlockAddress[] = [];
 
   constructor(
-    private readonly bucket: Bucket,
-    private readonly copier: Copier,
+    private readonly bucket: TempoBucket,
+    private readonly threads: MergeThreads,
     private readonly tenant: string,
   ) {}
 
-  async copy(source: Source, redactions: Redactions): Promise<BlockMeta | undefined> {
-    const original = source.block.record!.meta;
-    const find = traceFinder(this.bucket, this.copier.merger, redactions.traceIDs);
+  async copy(source: Source, redactions: RedactedTraces): Promise<BlockMeta | undefined> {
+    const original = source.block.record!.meta as BlockMeta;
+    const find = traceFinder(this.bucket, this.threads.merger, redactions.traceIDs);
     const found = redactions.traceIDs.length > 0 ? await find(original) : [];
     requireRecords(source, redactions, found);
 
@@ -100,14 +77,14 @@ class CopyWriter {
   }
 
   private async byteForByte(meta: BlockMeta): Promise<BlockMeta> {
-    const [original] = await withSideBytes(this.bucket.store, [meta]);
+    const [original] = await withSideBytes(this.bucket, [meta]);
     const copy = { ...original, blockID: this.newID() };
     await copyBlock(this.bucket.store, meta, copy);
     return copy;
   }
 
   private without(meta: BlockMeta, traceIDs: string[]): Promise<BlockMeta | undefined> {
-    const [{ store, settings }, { merger, mergeSlots }] = [this.bucket, this.copier];
+    const [{ store, settings }, { merger, mergeSlots }] = [this.bucket, this.threads];
     const [options, output] = [mergeOptionsFor(settings, this.tenant), { store, blockID: this.newID() }];
     return mergeSlots(async () => {
       const result = await merger.redact({ input: { store, meta }, output, traceIDs, options });
@@ -116,7 +93,7 @@ class CopyWriter {
   }
 
   private shardOf(meta: BlockMeta, shard: Shard): Promise<BlockMeta | undefined> {
-    const [{ store, settings }, { merger, mergeSlots }] = [this.bucket, this.copier];
+    const [{ store, settings }, { merger, mergeSlots }] = [this.bucket, this.threads];
     const options = mergeOptionsFor(settings, this.tenant);
     const output = { store, blockIDs: Array.from({ length: shard.count }, () => this.newID()) };
     return mergeSlots(async () => {
@@ -127,18 +104,18 @@ class CopyWriter {
     });
   }
 
-  private async verified(result: SplitResult, options: MergeOptions): Promise<Output[]> {
+  private async verified(result: SplitResult, options: MergeOptions): Promise<Output<BlockMeta>[]> {
     const outputs = await withSideBytes(
-      this.bucket.store,
+      this.bucket,
       result.outputs.map(({ meta }) => meta),
     );
-    await this.copier.merger.verifySplit(this.bucket.store, result, options);
+    await this.threads.merger.verifySplit(this.bucket.store, result, options);
     return outputs;
   }
 }
 
 /** A marker of the first release does not name its redaction, and then some record must have a trace of the block. */
-function requireRecords({ block, redactedBy }: Source, { ids }: Redactions, found: string[]): void {
+function requireRecords({ block, redactedBy }: Source, { ids }: RedactedTraces, found: string[]): void {
   const unknown = redactedBy.find(({ redaction }) => (redaction ? !ids.includes(redaction) : found.length === 0));
   if (!unknown) return;
   throw new Error(

@@ -1,16 +1,16 @@
 import { z } from 'zod';
-import { quarantine, readMark } from '../../commit/blocks/quarantine.js';
+import type { BucketJob } from '../../commit/jobs/job.js';
 import { decodeJson, encodeJson } from '../../commit/json.js';
-import { type JobAddress, quarantineKey, tenantKey } from '../../commit/layout.js';
-import { parseRedactionFile, REDACTION_PREFIX, redactionKey } from '../../commit/operator-layout.js';
-import type { BucketJob } from '../../commit/types.js';
+import { type JobAddress, tenantKey } from '../../commit/layout.js';
+import type { BlockAddress } from '../../commit/meta.js';
 import { listAll, type ObjectStore } from '../../storage/object-store.js';
-import type { BlockAddress } from '../block/keys.js';
 import { isBlockID } from '../block/meta-json.js';
 
 export const MAX_REDACTED_TRACES = 1_000_000;
 /** Room for that many ids, and for most of a million copies. */
 const MAX_REDACTION_BYTES = 2 ** 26;
+export const REDACTION_PREFIX = 'tamp-redaction-';
+const REDACTION_FILE = /^tamp-redaction-([\w-]+)\.json$/;
 const LONE_RECORD_PREFIX = 'of-';
 
 const redactionSchema = z.object({
@@ -23,11 +23,25 @@ const redactionSchema = z.object({
 /** While it is in the bucket, no block that holds one of its traces is restored. */
 export type Redaction = Omit<z.infer<typeof redactionSchema>, 'version'>;
 
+export interface RedactedTraces {
+  ids: string[];
+  traceIDs: string[];
+}
+
 export class UnreadableRedactionError extends Error {
   override readonly name = 'UnreadableRedactionError';
   constructor(key: string) {
     super(`${key} is not a redaction that this release can read`);
   }
+}
+
+export function redactionKey({ tenant, id }: JobAddress): string {
+  return tenantKey(tenant, `${REDACTION_PREFIX}${id}.json`);
+}
+
+/** The redaction's id, if the file is the record of one. */
+export function parseRedactionFile(file: string): string | undefined {
+  return REDACTION_FILE.exec(file)?.[1];
 }
 
 export async function writeRedaction(store: ObjectStore, address: JobAddress, redaction: Redaction): Promise<void> {
@@ -45,6 +59,21 @@ export async function readRedaction(store: ObjectStore, address: JobAddress): Pr
 export async function listRedactions(store: ObjectStore, tenant: string): Promise<string[]> {
   const objects = await listAll(store, tenantKey(tenant, REDACTION_PREFIX));
   return objects.flatMap(({ key }) => parseRedactionFile(key.slice(tenant.length + 1)) ?? []);
+}
+
+/** Every redaction of the tenant, and all their traces together. */
+export async function readRedactedTraces(store: ObjectStore, tenant: string): Promise<RedactedTraces> {
+  const [ids, traceIDs]: [string[], Set<string>] = [[], new Set()];
+  for (const id of await listRedactions(store, tenant)) {
+    const redaction = await readRedaction(store, { tenant, id });
+    if (redaction) ids.push(id);
+    for (const traceID of redaction?.traceIDs ?? []) traceIDs.add(traceID);
+  }
+  return { ids, traceIDs: [...traceIDs] };
+}
+
+export async function namesEveryRedaction(store: ObjectStore, { tenant, clearOf }: BucketJob): Promise<boolean> {
+  return (await listRedactions(store, tenant)).every((id) => clearOf?.includes(id));
 }
 
 /** Those of the redactions that are not done, and that have no other traces than these. */
@@ -87,13 +116,4 @@ export async function writeLoneRecord(store: ObjectStore, { tenantID: tenant, bl
 function blockOfLoneRecord(id: string): string | undefined {
   const blockID = id.slice(LONE_RECORD_PREFIX.length);
   return id.startsWith(LONE_RECORD_PREFIX) && isBlockID(blockID) ? blockID : undefined;
-}
-
-/** For just before a redaction's output is published: a block that was not to be merged has a copy that is not. */
-export async function carryQuarantine(store: ObjectStore, job: BucketJob, output: BlockAddress): Promise<void> {
-  if (job.kind !== 'redact') return;
-  const input = { tenantID: job.tenant, blockID: job.inputs[0] };
-  const listed = await store.head(quarantineKey(input));
-  const mark = listed && (await readMark(store, input, listed));
-  if (mark) await quarantine(store, output, mark.cause === 'unknown' ? 'operator' : mark.cause, mark.reason);
 }

@@ -1,18 +1,16 @@
-import { hasFile, isLive } from '../../commit/blocks/block-files.js';
-import { readMarker } from '../../commit/blocks/block-record.js';
-import type { Bucket } from '../../commit/bucket.js';
-import { inParallel } from '../../commit/concurrency.js';
-import { BadBlockError } from '../../commit/errors.js';
-import { discardJob } from '../../commit/jobs/discard.js';
-import { retireInputs } from '../../commit/jobs/finish.js';
-import { listJobs, readIntent } from '../../commit/jobs/job-records.js';
+import { hasFile, isLive, readMarker } from '../../commit/blocks/block-files.js';
+import type { BlockAccess } from '../../commit/database.js';
+import { BadBlockError, MergeRefusedError } from '../../commit/errors.js';
 import { type IsDue, withoutWithheld } from '../../commit/lineage/withheld.js';
+import type { BlockAddress } from '../../commit/meta.js';
 import { editionIn, readBlocklist, type TenantPoll } from '../../commit/poll/read-blocklist.js';
-import type { ObjectStore } from '../../storage/object-store.js';
 import { mapAll } from '../../support/concurrency.js';
 import { messageOf } from '../../support/errors.js';
-import { type BlockAddress, DATA_FILE } from '../block/keys.js';
+import { DATA_FILE } from '../block/keys.js';
 import type { BlockMeta } from '../block/meta.js';
+import type { TempoBucket } from '../bucket.js';
+import { mergeOptionsFor } from '../merge/options.js';
+import type { Merger } from '../merge/types.js';
 
 /** Each holds a block's footer in memory, and the part of a row group that has its trace ids. */
 const SEARCHES_AT_ONCE = 4;
@@ -55,7 +53,7 @@ export interface TraceSearch {
 
 /** Lists a tenant afresh, and asks each block, live or retired. It writes nothing. */
 export async function searchTenant(
-  bucket: Bucket,
+  bucket: TempoBucket,
   tenant: string,
   find: FindTraces,
   isDue: IsDue = () => true,
@@ -83,14 +81,14 @@ export async function searchTenant(
   const live = poll.live.filter(({ blockID }) => !poll.unreadable.has(blockID) && !poll.linked.has(blockID));
   for (const { meta, found } of await searchEach(live, find)) {
     if (Array.isArray(found)) search.live.push(holderOf(meta, found));
-    else if (await isLive(store, meta)) search.unsearchable.push({ block: meta.blockID, message: found.reason });
+    else if (await isLive(bucket, meta)) search.unsearchable.push({ block: meta.blockID, message: found.reason });
     else search.inFlux.push(meta.blockID);
   }
 
   const replaced = poll.hidden.map(({ meta }) => meta);
   for (const { meta, found } of await searchEach([...poll.retired.map((each) => each.meta), ...replaced], find)) {
     if (await hasFile(store, meta, DATA_FILE)) search.retired.push(holderOf(meta, Array.isArray(found) ? found : []));
-    if (replaced.includes(meta) && !(await isSettled(store, poll, meta))) search.inFlux.push(meta.blockID);
+    if (replaced.includes(meta) && !(await isSettled(bucket, poll, meta))) search.inFlux.push(meta.blockID);
   }
   const [lost, kept] = [lostSuccessorsOf(poll, search.retired), keptOf(poll, search.retired, isDue)];
   const editions = Object.fromEntries(search.live.map(({ block }) => [block, editionIn(poll, [block])]));
@@ -101,8 +99,8 @@ export async function searchTenant(
  * For a block that the poll hid. Until it has its marker, an index that Tempo writes shows it as live. And a merge that
  * was under way may have retired it for an output that the poll did not see.
  */
-async function isSettled(store: ObjectStore, poll: TenantPoll, block: BlockAddress): Promise<boolean> {
-  const record = await readMarker(store, block);
+async function isSettled(bucket: BlockAccess, poll: TenantPoll, block: BlockAddress): Promise<boolean> {
+  const record = await readMarker(bucket, block);
   return record !== undefined && (record.retirement?.successors ?? []).every((id) => poll.records.has(id));
 }
 
@@ -138,14 +136,10 @@ function holderOf({ blockID, size }: BlockMeta, traceIDs: string[]): Holder {
   return { block: blockID, bytes: size, traceIDs };
 }
 
-/**
- * Aborts each restore that has not committed, and finishes each that has. Unlike a merge, a restore has no live
- * input in which a search would see the traces that it is about to publish.
- */
-export async function settleRestores(bucket: Bucket, tenant: string): Promise<void> {
-  await inParallel(await listJobs(bucket.store, tenant), async (listed) => {
-    const job = listed.intent && (await readIntent(bucket.store, listed))?.job;
-    if (job?.kind !== 'restore' && job?.kind !== 'revive') return;
-    if ((await discardJob(bucket, job)) === 'commit') await retireInputs(bucket, job);
-  });
+export function traceFinder({ store, settings }: TempoBucket, merger: Merger, traceIDs: string[]): FindTraces {
+  return (meta) =>
+    merger.findTraces({ store, meta }, traceIDs, mergeOptionsFor(settings, meta.tenantID)).catch((error: unknown) => {
+      // A format that we cannot read is one block's fault, like damage, and must not end the search.
+      throw error instanceof MergeRefusedError ? new BadBlockError(meta.blockID, error.message) : error;
+    });
 }

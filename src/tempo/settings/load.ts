@@ -6,7 +6,7 @@ import type { Environment } from '../../config/reading/expand-env.js';
 import { Findings } from '../../config/reading/findings.js';
 import { Resolver } from '../../config/reading/resolver.js';
 import { readTextFile } from '../../config/reading/text-file.js';
-import type { Settings, SettingsRequest } from '../../config/settings.js';
+import type { SettingsRequest } from '../../config/settings.js';
 import { UsageError } from '../../support/errors.js';
 import { type Inputs, readInputs } from './inputs.js';
 import * as keys from './keys/tempo-keys.js';
@@ -15,20 +15,21 @@ import { NO_TEMPO_FILE, resolvePolicies } from './policies.js';
 import { resolveBuilder } from './resolve-builder.js';
 import { resolveStorage } from './resolve-storage.js';
 import { checkRules } from './rules.js';
+import type { TempoSettings } from './settings.js';
 import { checkDispatch } from './strategy-rules.js';
 
 /** Reads and validates the settings. It touches no bucket, and throws `UsageError` with every fault found. */
-export function loadSettings(request: SettingsRequest, env: Environment = process.env): Settings {
+export function loadSettings(request: SettingsRequest, env: Environment = process.env): TempoSettings {
   return new SettingsLoader(request, env).load();
 }
 
 /** Reads the main files once, and the per-tenant file at each `load`. */
 export class SettingsLoader {
   private readonly inputs: Inputs;
-  private readonly fixed: Omit<Settings, 'policies' | 'warnings'>;
+  private readonly fixed: Omit<TempoSettings, 'policies' | 'warnings'>;
   private readonly mainFindings = new Findings();
   private readonly expandWith: Environment | undefined;
-  private last?: { overridesText: string; hasEntries: boolean; settings: Settings };
+  private last?: { overridesText: string; hasEntries: boolean; settings: TempoSettings };
 
   constructor(request: SettingsRequest, env: Environment) {
     this.expandWith = request.expandEnv ? env : undefined;
@@ -41,7 +42,7 @@ export class SettingsLoader {
   }
 
   /** Returns the same object while the per-tenant file is unchanged. */
-  load(): Settings {
+  load(): TempoSettings {
     const file = this.inputs.main.get(keys.OVERRIDES_FILE_KEYS.path);
     const overridesText = file.value === '' ? '' : readOverridesText(file.value, `${file.source}: ${file.path}`);
     if (this.last?.overridesText === overridesText) return this.last.settings;
@@ -72,7 +73,7 @@ function resolveFixed(
   request: SettingsRequest,
   env: Environment,
   findings: Findings,
-): Omit<Settings, 'policies' | 'warnings'> {
+): Omit<TempoSettings, 'policies' | 'warnings'> {
   const resolver = new Resolver(inputs.main, findings);
   const fixed = {
     storage: resolveStorage(resolver, env),

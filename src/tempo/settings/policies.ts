@@ -4,20 +4,25 @@ import { PER_TENANT_KEYS } from '../../config/keys/tamp-keys.js';
 import type { Assignment, Assignments } from '../../config/reading/assignments.js';
 import type { Findings } from '../../config/reading/findings.js';
 import { describeEmpty } from '../../config/reading/resolver.js';
-import type { RetentionScope, Settings, Sourced, TampTenantPolicy, TenantPolicy } from '../../config/settings.js';
+import type { RetentionScope, Sourced, TampTenantPolicy } from '../../config/settings.js';
 import { formatDuration, HOUR, MINUTE, SECOND } from '../../config/units.js';
 import type { Inputs } from './inputs.js';
 import { DEFAULT_OVERRIDE_KEYS, RETENTION_KEY, TENANT_OVERRIDE_KEYS, WINDOW_KEY } from './keys/tempo-keys.js';
 import type { OverrideEntries, OverrideEntry } from './overrides-file.js';
 import { dedicatedColumnsOf } from './resolve-builder.js';
+import type { TempoPolicy, TempoSettings } from './settings.js';
 import { checkStrategy, retentionInDays } from './strategy-rules.js';
 
 export const NO_TEMPO_FILE = 'no Tempo file';
 const MAX_TENANTS_NAMED = 10;
 
 /** A tenant gets its own entry, failing that the entry `*`, failing that the defaults. */
-export function resolvePolicies(inputs: Inputs, entries: OverrideEntries, findings: Findings): Settings['policies'] {
-  const policyFor = (tenant: string): TenantPolicy => {
+export function resolvePolicies(
+  inputs: Inputs,
+  entries: OverrideEntries,
+  findings: Findings,
+): TempoSettings['policies'] {
+  const policyFor = (tenant: string): TempoPolicy => {
     const entry = entries.get(tenant) ?? entries.get('*');
     const overriddenFor = tenant !== '*' && entries.has(tenant) ? 'tenant' : 'all';
     return resolvePolicy(inputs, entry, overriddenFor, inputs.tampTenants.get(tenant), findings);
@@ -35,7 +40,7 @@ function resolvePolicy(
   overriddenFor: 'tenant' | 'all',
   tampEntry: Assignments | undefined,
   findings: Findings,
-): TenantPolicy {
+): TempoPolicy {
   const [overrides, keys] = entry ? [entry.assignments, TENANT_OVERRIDE_KEYS] : [main, DEFAULT_OVERRIDE_KEYS];
   const override = <T>(key: Key<T>): Sourced<T> =>
     sourced(overrides.find(key) ?? { value: key.fallback, source: entry?.source ?? 'default' });

@@ -1,7 +1,8 @@
 import type { Environment } from '../../config/reading/expand-env.js';
-import type { Settings, SettingsRequest, SettingsSource } from '../../config/settings.js';
+import type { SettingsRequest } from '../../config/settings.js';
 import { messageOf } from '../../support/errors.js';
 import { SettingsLoader } from './load.js';
+import type { TempoSettings, TempoSettingsSource } from './settings.js';
 
 export interface WatchOptions {
   env?: Environment;
@@ -13,7 +14,7 @@ export interface WatchOptions {
 }
 
 /** Throws as `loadSettings` does if the settings are bad at start. It keeps no timer, so there is nothing to close. */
-export function watchSettings(request: SettingsRequest, options: WatchOptions): SettingsSource {
+export function watchSettings(request: SettingsRequest, options: WatchOptions): TempoSettingsSource {
   const { env = process.env, onWarning, now = () => performance.now() } = options;
   const loader = new SettingsLoader(request, env);
   let settings = loader.load();
@@ -36,7 +37,7 @@ export function watchSettings(request: SettingsRequest, options: WatchOptions): 
   }
 
   return {
-    current(): Settings {
+    current(): TempoSettings {
       if (now() - loadedAt >= settings.overridesReloadMs) {
         loadedAt = now();
         reload();

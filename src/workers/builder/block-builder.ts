@@ -2,14 +2,16 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from '@temporalio/worker';
 import { createBuildActivities, type RangeSummary } from '../../activities/builder/building.js';
-import type { Bucket } from '../../commit/bucket.js';
-import { cycleOfTenant, requireStorage, type SettingsSource } from '../../config/settings.js';
+import { cycleOfTenant, requireStorage } from '../../config/settings.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
+import type { TempoBucket } from '../../tempo/bucket.js';
 import { KafkaTopic } from '../../tempo/builder/kafka/kafka-topic.js';
+import { tempoBucket } from '../../tempo/database.js';
 import type { BuilderSettings } from '../../tempo/settings/keys/builder-keys.js';
 import { assignedPartitions } from '../../tempo/settings/resolve-builder.js';
+import type { TempoSettingsSource } from '../../tempo/settings/settings.js';
 import {
   addSummaries,
   type consumePartition,
@@ -34,7 +36,7 @@ const LOOK_EVERY_MS = { least: 500, most: 15_000 };
 
 export interface BlockBuilderOptions {
   temporal: Pick<Temporal, 'connection' | 'client'>;
-  settings: SettingsSource;
+  settings: TempoSettingsSource;
   store: ObjectStore;
   identity: string;
   admit: Admit;
@@ -133,7 +135,7 @@ export class BlockBuilder {
     await this.findCycles();
     const { topic, builder } = this;
     const pool = (this.pool = startBuildPool(settings));
-    const bucket = (): Bucket => ({ store, clock: Date.now, settings: settings.current(), memory: new Map() });
+    const bucket = (): TempoBucket => tempoBucket(store, settings.current());
     const cycleOf = (tenant: string): string => this.cycleIds[cycleOfTenant(tenant, this.cycleIds.length)];
     const common = { connection: temporal.connection, namespace: temporal.client.options.namespace };
     this.workers = [

@@ -5,10 +5,10 @@ import type { Client } from '@temporalio/client';
 import { arrayFromPayloads, defaultPayloadConverter } from '@temporalio/common';
 import { tsToMs } from '@temporalio/common/lib/time.js';
 import pMap from 'p-map';
-import { INDEX_FILES } from '../../commit/layout.js';
 import { logger } from '../../support/logger.js';
+import { TEMPO_LAYOUT } from '../../tempo/blocklist/layout.js';
 import { type Site, whoseEarlierWorkers, whoseWorkers } from '../identity/ask-workers.js';
-import { REQUEST_TIMEOUT, forAnotherTry, isOnRequest, writeTicket } from '../on-request/ticket.js';
+import { forAnotherTry, isOnRequest, REQUEST_TIMEOUT, writeTicket } from '../on-request/ticket.js';
 import {
   argumentsOf,
   endChain,
@@ -39,7 +39,7 @@ export async function isPredecessor(site: Site, cycle: Execution, stop?: AbortSi
   const polls = await lastPolls(site.temporal.client, cycle);
   if (polls.size === 0) return (await site.store.listFolders('')).length === 0;
   for (const [tenant, { from, to }] of polls) {
-    for (const file of INDEX_FILES) {
+    for (const file of TEMPO_LAYOUT.indexFiles) {
       const writtenAt = (await site.store.head(`${tenant}/${file}`))?.modifiedAt ?? NaN;
       if (writtenAt >= from - CLOCK_SLACK_MS && writtenAt <= to + CLOCK_SLACK_MS) return true;
     }

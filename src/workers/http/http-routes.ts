@@ -2,12 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { collectDefaultMetrics } from 'prom-client';
 // Declared even in a process that builds no blocks.
 import '../../activities/builder/builder-metrics.js';
-import type { SettingsSource } from '../../config/settings.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { metrics, registry } from '../../support/metrics.js';
 import { printable } from '../../support/printable.js';
 import { VERSION } from '../../support/version.js';
+import type { TempoSettingsSource } from '../../tempo/settings/settings.js';
 import type { BucketWorker } from '../bucket-worker.js';
 import { type CyclePlace, readCycleView, readWork } from '../cycle/cycle-view.js';
 import type { Reply, Routes } from './http-server.js';
@@ -19,7 +19,7 @@ const PROBE_TIMEOUT_MS = 3000;
 
 export interface Process {
   store: ObjectStore;
-  settings: SettingsSource;
+  settings: TempoSettingsSource;
   place: CyclePlace;
   /** Where the SDK's native core serves its own metrics. */
   sdkMetricsAddress: string;

@@ -1,10 +1,12 @@
 import { resolve } from 'node:path';
-import { requireStorage, type Settings, type SettingsSource } from '../../config/settings.js';
+import { requireStorage } from '../../config/settings.js';
 import { Overview } from '../../overview/overview.js';
 import { absentCycle } from '../../overview/snapshot.js';
 import type { CycleView, KafkaView } from '../../overview/types.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
+import { tempo } from '../../tempo/database.js';
+import type { TempoSettings, TempoSettingsSource } from '../../tempo/settings/settings.js';
 import { readCycleView } from '../cycle/cycle-view.js';
 import { findCycleToVisit } from '../cycle/find-cycle.js';
 import { bucketName } from '../identity/bucket-name.js';
@@ -13,14 +15,21 @@ import { visitTemporal } from '../temporal/connection.js';
 
 export function createOverview(
   store: ObjectStore,
-  settings: SettingsSource,
+  settings: TempoSettingsSource,
   readCycle: () => Promise<CycleView>,
 ): Overview {
-  return new Overview({ store, settings, clock: Date.now, readCycle, readKafka: () => readKafka(settings.current()) });
+  return new Overview({
+    store,
+    database: tempo,
+    settings,
+    clock: Date.now,
+    readCycle,
+    readKafka: () => readKafka(settings.current()),
+  });
 }
 
 /** One look at the cycle, from a process that is no worker. */
-export function visitCycle(settings: Settings, dataDir: string | undefined): Promise<CycleView> {
+export function visitCycle(settings: TempoSettings, dataDir: string | undefined): Promise<CycleView> {
   const storage = requireStorage(settings);
   return visitTemporal(resolve(dataDir ?? defaultDataDir(bucketName(storage))), async (temporal) => {
     const cycleId = await findCycleToVisit(temporal.client, settings);
@@ -29,7 +38,7 @@ export function visitCycle(settings: Settings, dataDir: string | undefined): Pro
 }
 
 /** All partitions, whichever process builds them. It tries once, and its client is loaded only if there is a topic. */
-async function readKafka({ builder }: Settings): Promise<KafkaView | null> {
+async function readKafka({ builder }: TempoSettings): Promise<KafkaView | null> {
   if (!builder) return null;
   const { KafkaTopic } = await import('../../tempo/builder/kafka/kafka-topic.js');
   const { PartitionWatch } = await import('../builder/partition-watch.js');

@@ -1,13 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jobTypeOf } from '../../activities/jobs/job-metrics.js';
-import { listPauses, PAUSABLE, type Paused, pausedFor, type Pause } from '../../commit/control/pauses.js';
-import { type Settings, type SettingsSource, type TenantPolicy, tenantPolicy } from '../../config/settings.js';
+import { listPauses, PAUSABLE, type Pause, type Paused, pausedFor } from '../../commit/control/pauses.js';
+import { type TenantPolicy, tenantPolicy } from '../../config/settings.js';
 import { cached } from '../../overview/cached.js';
 import { readTenantTotals, type TenantTotals } from '../../overview/tenant-totals.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
 import { introduceTenant, JOB_TYPES, stateMetrics as gauges } from '../../support/metrics.js';
+import { tempoBucket } from '../../tempo/database.js';
+import type { TempoSettings, TempoSettingsSource } from '../../tempo/settings/settings.js';
 import type { CycleWork } from '../../workflows/messages.js';
 
 /** Well within Prometheus's usual timeout. A slower read serves the next scrape. */
@@ -17,7 +19,7 @@ const LONGEST_TOTALS_FRESH_MS = 60_000;
 
 export interface StateSources {
   store: ObjectStore;
-  settings: SettingsSource;
+  settings: TempoSettingsSource;
   cycleId: string;
   clock: () => number;
   readWork(): Promise<CycleWork>;
@@ -65,10 +67,7 @@ export class StateReporter {
     const { store, settings, clock } = this.sources;
     try {
       this.pauses = await listPauses(store);
-      this.totals = await readTenantTotals(
-        { store, clock, settings: settings.current(), memory: new Map() },
-        this.totals,
-      );
+      this.totals = await readTenantTotals(tempoBucket(store, settings.current(), clock), this.totals);
     } catch (error) {
       logger.warn(`The metrics of the bucket are out of date: ${messageOf(error)}`);
     }
@@ -118,7 +117,7 @@ function reportWork({ backlogs, running, holds }: CycleWork, now: number): void 
   for (const { tenant, blocks, until } of holds) if (until > now) gauges.heldBlocks.inc({ tenant }, blocks.length);
 }
 
-function reportLimits({ policies }: Settings): void {
+function reportLimits({ policies }: TempoSettings): void {
   for (const [limit_name, value] of limitsOf(policies.others)) gauges.limitDefaults.set({ limit_name }, value);
   for (const [user, policy] of policies.named) {
     for (const [limit_name, value] of limitsOf(policy)) gauges.limitOverrides.set({ limit_name, user }, value);

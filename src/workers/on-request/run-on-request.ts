@@ -2,12 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CancelledFailure, WorkflowFailedError, type WorkflowHandle } from '@temporalio/client';
 import { readIdentity } from '../../commit/control/identity.js';
-import { requireStorage, type Settings } from '../../config/settings.js';
+import { requireStorage } from '../../config/settings.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
 import { printable } from '../../support/printable.js';
 import type { Merger } from '../../tempo/merge/types.js';
+import type { TempoSettings } from '../../tempo/settings/settings.js';
 import { type Progress, progressQuery } from '../../workflows/messages.js';
 import { type BucketWorker, startBucketWorker } from '../bucket-worker.js';
 import { type Site, whoseWorkers } from '../identity/ask-workers.js';
@@ -34,7 +35,7 @@ export interface OperatorRequest {
 export type RunOnRequest = <Result>(request: OperatorRequest) => Promise<Result>;
 
 export interface RequestRunnerOptions {
-  settings: Settings;
+  settings: TempoSettings;
   store: ObjectStore;
   merger: Merger;
   dataDir?: string;
@@ -75,7 +76,7 @@ export async function withRequestRunner<Result>(
 }
 
 /** The queue of workers that have just shown that they see this very bucket, if there are such and no others. */
-async function findWorkers(site: Site, settings: Settings): Promise<string | undefined> {
+async function findWorkers(site: Site, settings: TempoSettings): Promise<string | undefined> {
   try {
     const identity = await readIdentity(site.store);
     if (!identity) return undefined;

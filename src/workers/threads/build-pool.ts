@@ -1,6 +1,6 @@
 import { Piscina } from 'piscina';
 import type { RangeBuilder } from '../../activities/builder/building.js';
-import type { SettingsSource } from '../../config/settings.js';
+import type { TempoSettingsSource } from '../../tempo/settings/settings.js';
 import type { BuildOutcome, BuildTask } from './build-thread.js';
 import { OldestFirst } from './oldest-first.js';
 import { THREAD_FLAGS } from './thread-flags.js';
@@ -16,7 +16,7 @@ export interface BuildPool extends RangeBuilder {
   close(): Promise<void>;
 }
 
-export function startBuildPool(settings: SettingsSource): BuildPool {
+export function startBuildPool(settings: TempoSettingsSource): BuildPool {
   const { threads } = settings.current().merge;
   const turns = new OldestFirst(threads);
   const pool = new Piscina<BuildTask, BuildOutcome>({

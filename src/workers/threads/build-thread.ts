@@ -1,13 +1,15 @@
-import { requireStorage, type Settings } from '../../config/settings.js';
+import { requireStorage } from '../../config/settings.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { openStore } from '../../storage/open-store.js';
 import { messageOf } from '../../support/errors.js';
 import { buildRange, type BuildRequest } from '../../tempo/builder/build-range.js';
 import type { BuildReport } from '../../tempo/builder/build-report.js';
 import { KafkaTopic } from '../../tempo/builder/kafka/kafka-topic.js';
+import { tempoBucket } from '../../tempo/database.js';
+import type { TempoSettings } from '../../tempo/settings/settings.js';
 
 export interface BuildTask extends BuildRequest {
-  settings: Settings;
+  settings: TempoSettings;
 }
 
 /** A thrown error would reach the main thread without its name. */
@@ -21,7 +23,7 @@ export default async function runBuild({ settings, ...request }: BuildTask): Pro
   const topic = new KafkaTopic(settings.builder!.kafka);
   try {
     store ??= await openStore(requireStorage(settings));
-    return { report: await buildRange({ store, settings, clock: Date.now, memory: new Map() }, topic, request) };
+    return { report: await buildRange(tempoBucket(store, settings), topic, request) };
   } catch (error) {
     return { error: { name: (error as Error).name, message: messageOf(error) } };
   } finally {

@@ -1,7 +1,8 @@
 import { ActivityFailure, CancellationScope, TimeoutFailure } from '@temporalio/workflow';
-import type { Assigned, JobOutcome, MergeHeartbeat, Written } from '../../activities/types.js';
+import type { Assigned, JobOutcome, MergeHeartbeat } from '../../activities/types.js';
+import type { Written } from '../../commit/compactor.js';
 import type { CompactJob } from '../../planning/types.js';
-import { mergeActivities, commitActivities } from '../activities.js';
+import { commitActivities, mergeActivities } from '../activities.js';
 import { commitJob, deleteAfterGrace, type JobEnding, runAndReport } from './job-steps.js';
 
 /** Replaces a few blocks with one, or with one for each shard, and deletes them once no reader can still want them. */

@@ -1,6 +1,6 @@
 import { CancellationScope, getExternalWorkflowHandle, log, sleep, workflowInfo } from '@temporalio/workflow';
 import type { Assigned, JobOutcome, Retirement } from '../../activities/types.js';
-import type { BucketJob, Decision } from '../../commit/types.js';
+import type { BucketJob, Decision } from '../../commit/jobs/job.js';
 import { commitActivities } from '../activities.js';
 import { describeFailure, failedOutcome } from '../failures.js';
 import { jobEndedSignal } from '../messages.js';

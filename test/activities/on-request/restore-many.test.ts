@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { checkMany, restoreMany } from '../../../src/activities/on-request/restore-many.js';
-import type { Bucket } from '../../../src/commit/bucket.js';
+import type { Bucket } from '../../../src/commit/database.js';
 import { logger } from '../../../src/support/logger.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { StandInMerger } from '../../helpers/stand-in-merger.js';

@@ -5,6 +5,7 @@ import { recordRetention } from '../../../src/commit/retention/retention-hold.js
 import { requireStorage } from '../../../src/config/settings.js';
 import { DAY } from '../../../src/config/units.js';
 import { openStore } from '../../../src/storage/open-store.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { RETENTION } from '../../helpers/retention-settings.js';
 import { addBlocks, scratchFolder } from '../../helpers/sample-buckets.js';
 import { loadFlags } from '../../helpers/settings-files.js';
@@ -19,7 +20,13 @@ async function bucketPolledUnder(...retentions: string[]) {
   }
   for (const retention of retentions) {
     const settings = loadFlags({ [RETENTION]: retention }, { bucket: folder });
-    const bucket = { store: await openStore(requireStorage(settings)), settings, clock: Date.now, memory: new Map() };
+    const bucket = {
+      store: await openStore(requireStorage(settings)),
+      database: tempo,
+      settings,
+      clock: Date.now,
+      memory: new Map(),
+    };
     await recordRetention(bucket, await readBlocklist(bucket, 'shop'));
   }
   return folder;

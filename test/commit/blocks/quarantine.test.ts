@@ -4,7 +4,9 @@ import { deleteRetired, findMarkers } from '../../../src/commit/deletion/delete.
 import { readInputs } from '../../../src/commit/jobs/inputs.js';
 import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { planTenant } from '../../../src/planning/plan.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
+import { inTempo } from '../../helpers/in-tempo.js';
 import {
   A,
   B,
@@ -28,7 +30,7 @@ const ONE_DAY_RETENTION = loadSettings(
 );
 
 async function planned(bucket: TestBucket, kind: 'compact' | 'expire') {
-  return planTenant(await bucket.refresh(), ONE_DAY_RETENTION, bucket.now)[kind].flatMap(({ blocks }) => blocks);
+  return planTenant(tempo, await bucket.refresh(), ONE_DAY_RETENTION, bucket.now)[kind].flatMap(({ blocks }) => blocks);
 }
 
 test('a marked block stays in the index and out of the plan, and a released one is in the next plan', async () => {
@@ -70,7 +72,7 @@ test("only a live block is blamed, and never over an operator's reason", async (
   const bucket = await TestBucket.with(A, B, C);
   await bucket.markAsTempo(A);
   await quarantine(bucket.store, at(B), 'operator', 'under study');
-  for (const id of [A, B, C, D]) await quarantineIfLive(bucket.store, at(id), 'data.parquet is missing');
+  for (const id of [A, B, C, D]) await quarantineIfLive(inTempo(bucket.store), at(id), 'data.parquet is missing');
   expect(await listQuarantined(bucket.store, TENANT)).toMatchObject([
     { blockID: B, reason: 'under study' },
     { blockID: C, cause: 'bad-data' },

@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
 import { deleteRetired, findDeletable, findMarkers } from '../../../src/commit/deletion/delete.js';
 import { readIndex } from '../../../src/commit/index/read-index.js';
+import type { MarkedBlock } from '../../../src/commit/jobs/job.js';
 import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
-import type { MarkedBlock } from '../../../src/commit/types.js';
 import { DeleteLockedError } from '../../../src/storage/object-store.js';
 import { encodeProtoIndex } from '../../../src/tempo/blocklist/index-proto.js';
+import { inTempo } from '../../helpers/in-tempo.js';
 import {
   A,
   B,
@@ -78,7 +79,7 @@ test.each(['', 'garbage'])('a grace record that is lost or damaged starts the pe
 test("another writer's index that has a block live starts its period again, even across a crash", async () => {
   const { bucket, tryDelete } = await justRetired();
   await bucket.passGrace();
-  const index = (await readIndex(bucket.store, TENANT))!;
+  const index = (await readIndex(inTempo(bucket.store), TENANT))!;
   await bucket.store.put('t/index.pb.zst', await encodeProtoIndex({ ...index, live: [{ meta: metaOf(A) }] }));
   expect(await tryDelete()).toMatchObject({ deleted: [B], waiting: [{ blockID: A }] });
 

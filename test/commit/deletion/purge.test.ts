@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
-import type { Bucket } from '../../../src/commit/bucket.js';
 import { listPauses, pausedFor } from '../../../src/commit/control/pauses.js';
+import type { Bucket } from '../../../src/commit/database.js';
 import { beginPurge, endPurge, purgeSome, readContents } from '../../../src/commit/deletion/purge.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { retireInputs } from '../../../src/commit/jobs/finish.js';
 import { listTenants } from '../../../src/commit/poll/tenants.js';
+import { inTempo } from '../../helpers/in-tempo.js';
 import {
   A,
   B,
@@ -41,7 +42,7 @@ async function purge(worker: Bucket) {
 test('a preview writes nothing, and counts what the purge then deletes, which is one tenant only', async () => {
   const bucket = await filledBucket();
   const { calls, worker } = bucket.recordingWorker();
-  const { blocks, objects, bytes, foreignObjects } = await readContents(worker.store, TENANT);
+  const { blocks, objects, bytes, foreignObjects } = await readContents(inTempo(worker.store), TENANT);
   expect([calls.filter(isWrite), blocks, foreignObjects]).toEqual([[], [A, B, C, D], 1]);
 
   expect(await purge(worker)).toEqual({ objects, bytes, objectsLeft: 0, lateBlocks: 0 });
@@ -83,13 +84,13 @@ test.each(['intent', 'decision', 'meta.json'])('a merge that stalls before its %
 });
 
 test.each(['', '..', 'a/b', 'overrides'])('%j is no tenant to purge', async (name) => {
-  await expect(readContents(new TestBucket().store, name)).rejects.toThrow('is not a tenant');
+  await expect(readContents(inTempo(new TestBucket().store), name)).rejects.toThrow('is not a tenant');
 });
 
 test('a folder is a tenant by what its files say, and not by their names', async () => {
   const bucket = await TestBucket.with(A);
   await bucket.put('website/index.json.gz', 'not an index');
   await bucket.store.put(`copy/${A}/meta.json`, bucket.store.objects.get(`${TENANT}/${A}/meta.json`)!.bytes);
-  const isTenant = async (name: string) => (await readContents(bucket.store, name)).isTenant;
+  const isTenant = async (name: string) => (await readContents(inTempo(bucket.store), name)).isTenant;
   expect(await Promise.all([TENANT, 'website', 'copy'].map(isTenant))).toEqual([true, false, false]);
 });

@@ -6,6 +6,7 @@ import { deleteUnpublishedBlock, discardJob } from '../../../src/commit/jobs/dis
 import { LostOutputError, publishOutputs, retireInputs } from '../../../src/commit/jobs/finish.js';
 import { readInputs } from '../../../src/commit/jobs/inputs.js';
 import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
+import { inTempo } from '../../helpers/in-tempo.js';
 import {
   A,
   B,
@@ -279,7 +280,7 @@ describe('zombies', () => {
     const zombie = bucket.worker(stallingAt(call('putIfAbsent', keyOf(A, 'meta.compacted.json')), outlive(bucket)));
     await runJob(zombie, await bucket.merged([A], C));
     await bucket.refresh();
-    const { compacted } = (await readIndex(bucket.store, TENANT))!;
+    const { compacted } = (await readIndex(inTempo(bucket.store), TENANT))!;
     expect(compacted).toMatchObject([{ meta: { blockID: A }, compactedTime: '1970-01-01T00:00:00Z' }]);
     await deleteAllRetired(bucket);
     expect(bucket.having()).toEqual([D]);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { copyExpired } from '../../../src/activities/on-request/restoring.js';
-import { readRecord } from '../../../src/commit/blocks/block-record.js';
+import { readRecord } from '../../../src/commit/blocks/block-files.js';
 import { listQuarantined, quarantine } from '../../../src/commit/blocks/quarantine.js';
 import { CycleLead } from '../../../src/commit/control/cycle-lead.js';
 import { setPause } from '../../../src/commit/control/pauses.js';
@@ -13,6 +13,7 @@ import { editionIn, readBlocklist } from '../../../src/commit/poll/read-blocklis
 import { metrics } from '../../../src/support/metrics.js';
 import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
 import { closeRedactions } from '../../../src/tempo/redaction/redactions.js';
+import { inTempo } from '../../helpers/in-tempo.js';
 import { localMerger } from '../../helpers/local-merger.js';
 import { ReviveRig } from '../../helpers/revive-rig.js';
 import {
@@ -156,7 +157,7 @@ test('a restored block keeps its time when it comes back in place of its lost re
   await rig.remove(E);
   await rig.work();
   const [copy] = idsOf(await rig.liveMetas()).filter((id) => ![B, C, D].includes(id));
-  expect((await readRecord(rig.store, metaOf(copy), 'meta.json'))!.meta.keepUntil).toBe(keepUntil);
+  expect((await readRecord(inTempo(rig.store), metaOf(copy), 'meta'))!.meta.keepUntil).toBe(keepUntil);
 });
 
 describe('a chain of jobs', () => {
@@ -517,7 +518,7 @@ describe('blocks that are put back from a backup', () => {
     await putBack();
 
     await rig.refresh();
-    const { live, compacted } = (await readIndex(rig.store, TENANT))!;
+    const { live, compacted } = (await readIndex(inTempo(rig.store), TENANT))!;
     expect(live.map(({ meta }) => meta.blockID)).not.toContain(E);
     expect(compacted).toMatchObject([{ meta: { blockID: E }, compactedTime: '1970-01-01T00:00:00Z' }]);
     await rig.settle();

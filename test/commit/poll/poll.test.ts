@@ -5,10 +5,10 @@ import { readBlocklistFromIndex } from '../../../src/commit/index/from-index.js'
 import { LateIndexError } from '../../../src/commit/index/write-index.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { publishOutputs } from '../../../src/commit/jobs/finish.js';
+import type { MarkedBlock } from '../../../src/commit/jobs/job.js';
 import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../../src/commit/poll/tenants.js';
-import type { MarkedBlock } from '../../../src/commit/types.js';
 import { encodeJsonIndex } from '../../../src/tempo/blocklist/index-json.js';
 import type { StoreCall } from '../../helpers/memory-store.js';
 import {

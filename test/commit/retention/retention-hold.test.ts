@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import type { Bucket } from '../../../src/commit/bucket.js';
 import { CycleLead } from '../../../src/commit/control/cycle-lead.js';
+import type { Bucket } from '../../../src/commit/database.js';
 import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import {
   confirmRetention,

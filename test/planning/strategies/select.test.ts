@@ -4,6 +4,7 @@ import { STRATEGY_NAMES } from '../../../src/config/keys/strategy-keys.js';
 import { HOUR } from '../../../src/config/units.js';
 import { planTenant } from '../../../src/planning/plan.js';
 import { VirtualTenant } from '../../../src/planning/simulation/virtual-tenant.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { loadFlags } from '../../helpers/settings-files.js';
 import { between, block, hoursAgo, idsOf, NOW, plan, PROVIDER } from '../helpers.js';
 
@@ -36,7 +37,7 @@ describe.each(STRATEGY_NAMES)('%s', (strategy) => {
     let jobsSeen = 0;
     const property = fc.property(blocklists, (live) => {
       const busy = new Set(['b0', 'b1']);
-      const { compact } = planTenant({ tenant: 't', live, retired: [], busy }, settings, NOW);
+      const { compact } = planTenant(tempo, { tenant: 't', live, retired: [], busy }, settings, NOW);
       const ids = [...busy, ...compact.flatMap((job) => job.blocks)];
       expect(new Set(ids).size).toBe(ids.length);
       for (const job of compact) {

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import murmur from 'murmurhash3js-revisited';
 import { expect, test } from 'vitest';
+import { blockKey } from '../../../src/commit/meta.js';
 import { BloomFilter } from '../../../src/tempo/block/bloom.js';
-import { blockKey, bloomFile } from '../../../src/tempo/block/keys.js';
+import { bloomFile } from '../../../src/tempo/block/keys.js';
 import { blocksIn, rowsOf } from '../../helpers/read-block.js';
 import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
 

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { InvalidMetaError, parseMeta, serializeMeta } from '../../../src/tempo/block/meta-json.js';
+import { InvalidMetaError } from '../../../src/commit/errors.js';
+import { parseMeta, serializeMeta } from '../../../src/tempo/block/meta-json.js';
 
 const BUCKETS = join(import.meta.dirname, '../../fixtures/buckets');
 const ID = '00112233-4455-6677-8899-aabbccddeeff';

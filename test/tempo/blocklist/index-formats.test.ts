@@ -4,13 +4,14 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { decompress } from '@mongodb-js/zstd';
 import { expect, test } from 'vitest';
 import { InvalidIndexError, type TenantIndex } from '../../../src/commit/index/tenant-index.js';
+import type { BlockMeta } from '../../../src/tempo/block/meta.js';
 import { decodeJsonIndex, encodeJsonIndex } from '../../../src/tempo/blocklist/index-json.js';
 import { decodeProtoIndex, encodeProtoIndex } from '../../../src/tempo/blocklist/index-proto.js';
 import { A, B, blockID, metaOf } from '../../helpers/test-bucket.js';
 
 const BUCKETS = join(import.meta.dirname, '../../fixtures/buckets');
 
-const protobufOf = async (index: TenantIndex) =>
+const protobufOf = async (index: TenantIndex<BlockMeta>) =>
   (await decompress(Buffer.from(await encodeProtoIndex(index)))).toString('hex');
 
 test.each(readdirSync(BUCKETS))("%s: each of Tempo's index files gives the bytes of the other", async (name) => {

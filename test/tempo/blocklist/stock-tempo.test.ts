@@ -2,10 +2,11 @@ import { cp, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { blockFolder } from '../../../src/commit/meta.js';
 import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { FolderStore } from '../../../src/storage/folder/folder-store.js';
-import { blockFolder } from '../../../src/tempo/block/keys.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { readMetric, startTempoReader, TEMPO_BIN } from '../../helpers/tempo.js';
 import { idsOf, runJob } from '../../helpers/test-bucket.js';
@@ -14,7 +15,13 @@ const FIXTURE = join(import.meta.dirname, '../../fixtures/buckets/vparquet5-odd-
 const TENANT = 'single-tenant';
 
 function open(folder: string) {
-  return { store: new FolderStore(folder), clock: Date.now, settings: loadSettings({}, {}), memory: new Map() };
+  return {
+    store: new FolderStore(folder),
+    database: tempo,
+    clock: Date.now,
+    settings: loadSettings({}, {}),
+    memory: new Map(),
+  };
 }
 
 async function copyOf(part: string) {

@@ -7,6 +7,7 @@ import { BLOCK_FORMATS } from '../../../src/tempo/block/meta.js';
 import { isSoundRecord } from '../../../src/tempo/builder/audit/otlp-fields.js';
 import { buildRange } from '../../../src/tempo/builder/build-range.js';
 import { piecesOf } from '../../../src/tempo/builder/range/record.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { BuilderRig } from '../../helpers/builder-rig.js';
 import { MemoryStore } from '../../helpers/memory-store.js';
 import { MemoryTopic } from '../../helpers/memory-topic.js';
@@ -21,7 +22,13 @@ const SEEDS = Number(process.env.TAMP_FUZZ_SEEDS ?? 2);
 async function build(records: TestRecord[], settings: ReturnType<typeof wildSettings>) {
   const topic = new MemoryTopic();
   topic.produce(...records);
-  const bucket = { store: new MemoryStore(), settings, clock: () => records[0].timestamp, memory: new Map() };
+  const bucket = {
+    store: new MemoryStore(),
+    database: tempo,
+    settings,
+    clock: () => records[0].timestamp,
+    memory: new Map(),
+  };
   const reports = [];
   while (topic.log.committed !== records.length) reports.push((await buildRange(bucket, topic, { partition: 0 }))!);
   return reports;

@@ -7,6 +7,7 @@ import { toUnixMillis } from '../../../src/support/time.js';
 import { buildRange } from '../../../src/tempo/builder/build-range.js';
 import { MAX_NESTING } from '../../../src/tempo/builder/encode/any-value.js';
 import { builtBlockID } from '../../../src/tempo/builder/stored/built-block-ids.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { BuilderRig } from '../../helpers/builder-rig.js';
 import { faultsIn, hasChecker } from '../../helpers/check-bucket.js';
@@ -42,7 +43,9 @@ test.each(['vParquet3', 'vParquet4', 'vParquet5'])(
     topic.produce(...recordsIn(ODD_VALUES));
     const settings = loadSettings({ configFiles: [file], bucket: folder });
     const clock = () => topic.log.records[0].timestamp;
-    await buildRange({ store: new FolderStore(folder), settings, clock, memory: new Map() }, topic, { partition: 0 });
+    await buildRange({ store: new FolderStore(folder), database: tempo, settings, clock, memory: new Map() }, topic, {
+      partition: 0,
+    });
 
     const [ours, ...others] = blocksIn(folder);
     const { format, dedicatedColumns, totalObjects, compactionLevel, replicationFactor, bloomShards } = tempos.meta;
@@ -168,7 +171,7 @@ describe('what cannot be built', () => {
     const saved = { partition: 0, offset: 1, key: btoa(bad.key), value: bad.value.toString('base64') };
     expect(rig.json(key)).toMatchObject({ ...saved, reason: expect.stringContaining(reason) });
     expect(await rig.indexedSpans()).toEqual(['a/after', 'a/before']);
-    expect(rig.store.keys().filter((each) => !each.startsWith('a/') && !isRootFile(each))).toEqual([]);
+    expect(rig.store.keys().filter((each) => !each.startsWith('a/') && !isRootFile(tempo.layout, each))).toEqual([]);
     expect(rig.topic.log.committed).toBe(3);
   });
 

@@ -2,9 +2,9 @@
 
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { rewriteBlock } from '../../../src/activities/on-request/redacting.js';
 import { builtBlockID } from '../../../src/tempo/builder/stored/built-block-ids.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
+import { rewriteBlock } from '../../../src/tempo/redaction/rewrite-block.js';
 import { BuilderRig } from '../../helpers/builder-rig.js';
 import { localMerger } from '../../helpers/local-merger.js';
 import { namedRecord, namedTrace } from '../../helpers/records.js';

@@ -6,6 +6,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { buildRange } from '../../../src/tempo/builder/build-range.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { MemoryStore } from '../../helpers/memory-store.js';
 import { MemoryTopic } from '../../helpers/memory-topic.js';
 import { namedRecord, namedTrace, RECORD_TIME, recordOf } from '../../helpers/records.js';
@@ -129,7 +130,9 @@ describe.each(['vParquet4', 'vParquet5'] as const)('in %s, a builder', (format) 
     topic.produce(...RECORDS);
     const build = (using: typeof buildRange, bug?: number) => {
       switches.plantedBug = bug;
-      return using({ store, settings, clock: () => RECORD_TIME, memory: new Map() }, topic, { partition: 0 });
+      return using({ store, database: tempo, settings, clock: () => RECORD_TIME, memory: new Map() }, topic, {
+        partition: 0,
+      });
     };
     const blockFiles = () =>
       store

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { BadBlockError } from '../../../src/commit/errors.js';
-import { blockFolder, blockKey, DATA_FILE } from '../../../src/tempo/block/keys.js';
-import { MergeRefusedError, type StoredBlock } from '../../../src/tempo/merge/types.js';
+import { BadBlockError, MergeRefusedError } from '../../../src/commit/errors.js';
+import { blockFolder, blockKey } from '../../../src/commit/meta.js';
+import { DATA_FILE } from '../../../src/tempo/block/keys.js';
+import type { StoredBlock } from '../../../src/tempo/merge/types.js';
 import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/local-merger.js';
 import { MemoryStore } from '../../helpers/memory-store.js';
 import { blocksIn, dataOf, footerOf } from '../../helpers/read-block.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { blockKey } from '../../../src/tempo/block/keys.js';
+import { blockKey } from '../../../src/commit/meta.js';
 import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
 import { MemoryStore } from '../../helpers/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';

@@ -2,8 +2,9 @@
 
 import { createHash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { blockKey } from '../../../src/commit/meta.js';
 import { readStruct, thriftReader } from '../../../src/parquet/thrift.js';
-import { blockKey, DATA_FILE } from '../../../src/tempo/block/keys.js';
+import { DATA_FILE } from '../../../src/tempo/block/keys.js';
 import type { StoredBlock } from '../../../src/tempo/merge/types.js';
 import { mergeAndVerify } from '../../helpers/local-merger.js';
 import { MemoryStore } from '../../helpers/memory-store.js';

@@ -1,8 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { blockKey } from '../../../src/commit/meta.js';
 import { FolderStore } from '../../../src/storage/folder/folder-store.js';
-import { blockKey, META_FILE } from '../../../src/tempo/block/keys.js';
+import { META_FILE } from '../../../src/tempo/block/keys.js';
 import type { BlockFormat } from '../../../src/tempo/block/meta.js';
 import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
 import { mergeAndVerify } from '../../helpers/local-merger.js';

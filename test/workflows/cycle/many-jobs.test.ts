@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { planTenant } from '../../../src/planning/plan.js';
+import { tempo } from '../../../src/tempo/database.js';
 import { nextStep } from '../../../src/workflows/cycle/dispatch-rules.js';
 import { Schedule } from '../../../src/workflows/cycle/state/schedule.js';
 import { Seeded } from '../../helpers/seeded.js';
@@ -16,7 +17,7 @@ it('hands out 3,000 jobs once each across continue-as-new, while plans come late
   const live = new Map(sizes.map(([tenant, jobs]) => [tenant, new Map(blocksOf(jobs).map((b) => [b.blockID, b]))]));
   const planOf = ({ tenant, busy = [] as string[] }) => {
     const blocks = { tenant, live: [...live.get(tenant)!.values()], retired: [], busy: new Set(busy) };
-    const { priority, outstandingBlocks, compact } = planTenant(blocks, settings, NOW);
+    const { priority, outstandingBlocks, compact } = planTenant(tempo, blocks, settings, NOW);
     return { backlog: { tenant, priority, outstandingBlocks, retentionJobs: 0 }, jobs: compact.slice(0, 200) };
   };
 

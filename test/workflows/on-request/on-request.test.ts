@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { clearPause, setPause } from '../../../src/commit/control/pauses.js';
-import { MergeRefusedError } from '../../../src/tempo/merge/types.js';
+import { MergeRefusedError } from '../../../src/commit/errors.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { triggerSignal } from '../../../src/workflows/messages.js';
 import { type CycleRig, type RigSettings, startCycleRig } from '../../helpers/cycle-rig.js';

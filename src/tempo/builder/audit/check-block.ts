@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Bucket } from '../../../commit/bucket.js';
 import { BadBlockError } from '../../../commit/errors.js';
 import { toUnixNanos } from '../../../support/time.js';
 import type { BlockMeta } from '../../block/meta.js';
 import { formatTraceId, traceIdAt } from '../../block/trace-ids.js';
+import type { TempoBucket } from '../../bucket.js';
 import type { TenantReport } from '../build-report.js';
 import type { SpooledPiece } from '../range/tenant-pieces.js';
 import type { PlannedBlock, Recipe } from '../stored/partition-records.js';
-import { Auditor, type Receipt, auditorPool } from './auditor.js';
+import { Auditor, auditorPool, type Receipt } from './auditor.js';
 import { WrongBuildError } from './errors.js';
 import { ExpectedRows } from './expected-rows.js';
 import { readBack } from './read-back.js';
@@ -22,7 +22,7 @@ export interface BuiltBlock {
 }
 
 /** Reads a block back from the store, and throws `WrongBuildError` unless it holds what the receipt stands for. */
-export async function checkBuiltBlock(bucket: Bucket, built: BuiltBlock, receipt: Receipt): Promise<void> {
+export async function checkBuiltBlock(bucket: TempoBucket, built: BuiltBlock, receipt: Receipt): Promise<void> {
   const auditor = auditorPool.take(() => new Auditor());
   try {
     await compare(bucket, built, receipt, auditor);
@@ -34,7 +34,7 @@ export async function checkBuiltBlock(bucket: Bucket, built: BuiltBlock, receipt
   }
 }
 
-async function compare(bucket: Bucket, built: BuiltBlock, receipt: Receipt, auditor: Auditor): Promise<void> {
+async function compare(bucket: TempoBucket, built: BuiltBlock, receipt: Receipt, auditor: Auditor): Promise<void> {
   const { recipe, planned, meta, report } = built;
   const fault = (reason: string): BadBlockError => new BadBlockError(planned.blockID, reason);
   auditor.beginBlock({ format: recipe.format, dedicatedColumns: planned.dedicatedColumns });

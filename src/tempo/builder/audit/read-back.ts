@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Bucket } from '../../../commit/bucket.js';
 import type { BlockMeta } from '../../block/meta.js';
+import type { TempoBucket } from '../../bucket.js';
 import { createMerger } from '../../merge/merger.js';
 import { mergeOptionsFor } from '../../merge/options.js';
 import { TaskPerformer } from '../../merge/thread/tasks.js';
@@ -32,7 +32,7 @@ function mergerFor(scratchDir: string): Merger {
 
 /** Decodes a stored block as a merge's output is decoded, and checks all that its files show by themselves. */
 export async function readBack(
-  { store, settings }: Bucket,
+  { store, settings }: TempoBucket,
   recipe: Recipe,
   meta: BlockMeta,
   onRows: OnRows,

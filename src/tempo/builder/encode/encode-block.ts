@@ -1,3 +1,4 @@
+import type { BlockAddress } from '../../../commit/meta.js';
 import type { Arena } from '../../../parquet/arena.js';
 import { gatherColumn, type PlainColumn } from '../../../parquet/gather/gather.js';
 import { PiecesBuilder, placePieces } from '../../../parquet/gather/pieces.js';
@@ -7,7 +8,6 @@ import type { ObjectStore } from '../../../storage/object-store.js';
 import { BlockWriter, type WrittenBlock } from '../../block/block-writer.js';
 import type { BloomFilter } from '../../block/bloom.js';
 import { type Compression, encodeTraceColumn, wantsDictionary } from '../../block/column-style.js';
-import type { BlockAddress } from '../../block/keys.js';
 import { Depth, type Layout } from '../../block/layout.js';
 import { areAscending, TRACE_ID_BYTES } from '../../block/trace-ids.js';
 import { TraceEncoder } from './trace-encoder.js';

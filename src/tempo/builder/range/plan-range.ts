@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Bucket } from '../../../commit/bucket.js';
 import { inParallel } from '../../../commit/concurrency.js';
 import { tenantPolicy } from '../../../config/settings.js';
+import type { TempoBucket } from '../../bucket.js';
 import type { BuilderSettings } from '../../settings/keys/builder-keys.js';
 import { checkTenants, checkTimeBounds } from '../audit/check-range.js';
 import { columnsFor, recipeOf } from '../recipe.js';
@@ -20,7 +20,11 @@ export interface NewRange {
 }
 
 /** Fixes a range, its settings and its block ids in the bucket. From then on every attempt builds just that. */
-export async function fixRange(bucket: Bucket, builder: BuilderSettings, request: NewRange): Promise<PartitionRecord> {
+export async function fixRange(
+  bucket: TempoBucket,
+  builder: BuilderSettings,
+  request: NewRange,
+): Promise<PartitionRecord> {
   const { store, settings, clock } = bucket;
   const { topic, offsets, last, from, consumed } = request;
   const followsOurs = last?.state === 'committed' && last.topicID === offsets.topicID && last.end === from;
@@ -71,11 +75,12 @@ export async function fixRange(bucket: Bucket, builder: BuilderSettings, request
  * of its ids. Then the blocks that are still to be built get other ids, so that no id ever has two contents.
  */
 export async function confirmRange(
-  { store }: Bucket,
+  bucket: TempoBucket,
   range: PartitionRecord,
   unbuilt: PlannedBlock[],
   { contents, tenants, ledger }: Consumed,
 ): Promise<PartitionRecord> {
+  const { store } = bucket;
   const isIntact = isDeepStrictEqual(contents, range.contents);
   const givenUp = isIntact ? range.givenUp : [...range.givenUp, ...unbuilt.map(({ blockID }) => blockID)];
   const revised = { ...range, contents, givenUp };
@@ -84,7 +89,7 @@ export async function confirmRange(
     if (!tenants.get(block.tenantID)?.hasTraceWithin(block.maxBytesPerTrace)) return [];
     const choice = await chooseBlockID(store, revised, block.tenantID);
     // A zombie may have published it just now.
-    return (await isBuilt(store, range, block)) ? [block] : [{ ...block, ...choice }];
+    return (await isBuilt(bucket, range, block)) ? [block] : [{ ...block, ...choice }];
   });
   if (isIntact && isDeepStrictEqual(blocks.flat(), range.blocks)) return range;
   const next = { ...revised, sequence: range.sequence + 1, blocks: blocks.flat() };

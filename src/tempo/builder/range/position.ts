@@ -1,4 +1,4 @@
-import type { Bucket } from '../../../commit/bucket.js';
+import type { TempoBucket } from '../../bucket.js';
 import { clearOwnFlags } from '../stored/built-blocks.js';
 import { type PartitionRecord, readLastRecord } from '../stored/partition-records.js';
 import type { PartitionOffsets, Topic } from '../topic.js';
@@ -11,7 +11,7 @@ export interface Position {
 }
 
 /** The later of the bucket's record and Kafka's offset. It also completes a commit that was cut short. */
-export async function findPosition({ store }: Bucket, topic: Topic, partition: number): Promise<Position> {
+export async function findPosition({ store }: TempoBucket, topic: Topic, partition: number): Promise<Position> {
   const last = await readLastRecord(store, { topic: topic.name, partition });
   const offsets = await topic.offsetsOf(partition);
   if (last?.state === 'building') return { last, offsets, from: last.from };
@@ -34,7 +34,7 @@ export function requireInLog({ partition, end }: PartitionOffsets, offset: numbe
 }
 
 /** Kafka fences nobody. So a builder that may have stalled looks again afterwards, and undoes a step backwards. */
-export async function commitOffset(store: Bucket['store'], topic: Topic, range: PartitionRecord): Promise<void> {
+export async function commitOffset(store: TempoBucket['store'], topic: Topic, range: PartitionRecord): Promise<void> {
   let { end: offset, leaderEpoch } = range;
   for (;;) {
     await topic.commit(range.partition, offset, leaderEpoch);

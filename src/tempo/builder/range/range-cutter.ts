@@ -1,4 +1,5 @@
-import { type Settings, tenantPolicy } from '../../../config/settings.js';
+import { tenantPolicy } from '../../../config/settings.js';
+import type { TempoSettings } from '../../settings/settings.js';
 import { type BuildBudget, buildBudgetOf } from '../build-budget.js';
 import { MAX_PARTITION_RECORD_BYTES } from '../stored/partition-records.js';
 import type { TopicRecord } from '../topic.js';
@@ -21,7 +22,7 @@ export class RangeCutter {
   private hasGiantTrace = false;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly settings: TempoSettings,
     private readonly limits: { cycleMs: number; maxConsumingBytes: number },
   ) {
     this.budget = buildBudgetOf(settings);

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { hasFile } from '../../../commit/blocks/block-files.js';
+import { ORPHAN_GRACE_MS } from '../../../commit/jobs/job.js';
+import { type BlockAddress, blockFolder } from '../../../commit/meta.js';
 import { readStoreClock, STORE_CLOCK_SLACK_MS } from '../../../commit/store-clock.js';
-import { ORPHAN_GRACE_MS } from '../../../commit/types.js';
 import { listAll, type ObjectStore, type StoredObject } from '../../../storage/object-store.js';
-import { type BlockAddress, blockFolder, COMPACTED_META_FILE, META_FILE } from '../../block/keys.js';
+import { COMPACTED_META_FILE, META_FILE } from '../../block/keys.js';
 import { buildStampOf, getMeta } from './built-blocks.js';
 import type { PartitionRecord, PlannedBlock } from './partition-records.js';
 

@@ -2,20 +2,21 @@
 
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { getLiveMeta, hasFile, isLive, wasDeleted } from '../../../commit/blocks/block-files.js';
-import { BUILD_JOB_PREFIX, isBuiltByUs, readMarker } from '../../../commit/blocks/block-record.js';
-import type { Bucket } from '../../../commit/bucket.js';
+import { getLiveMeta, hasFile, isLive, readMarker, wasDeleted } from '../../../commit/blocks/block-files.js';
+import { BUILD_JOB_PREFIX, isBuiltByUs } from '../../../commit/blocks/block-record.js';
 import { inParallel } from '../../../commit/concurrency.js';
+import type { BlockAccess, Bucket, Polled } from '../../../commit/database.js';
 import { decideJob } from '../../../commit/jobs/decide.js';
 import { discardJob } from '../../../commit/jobs/discard.js';
 import { retireInputs } from '../../../commit/jobs/finish.js';
+import type { BucketJob } from '../../../commit/jobs/job.js';
 import { decodeJson, encodeJson, MAX_RECORD_BYTES } from '../../../commit/json.js';
-import type { TenantPoll } from '../../../commit/poll/read-blocklist.js';
+import { type BlockAddress, blockKey } from '../../../commit/meta.js';
+import type { Problem } from '../../../commit/poll/blocklist.js';
 import { runRepairs } from '../../../commit/poll/repairs.js';
 import { STORE_CLOCK_SLACK_MS } from '../../../commit/store-clock.js';
-import type { BucketJob, Problem } from '../../../commit/types.js';
 import { type ObjectStore, ObjectTooLargeError, type StoredObject } from '../../../storage/object-store.js';
-import { type BlockAddress, blockKey, COMPACTED_META_FILE, META_FILE, NO_COMPACT_FLAG_FILE } from '../../block/keys.js';
+import { COMPACTED_META_FILE, META_FILE, NO_COMPACT_FLAG_FILE } from '../../block/keys.js';
 import type { BlockMeta } from '../../block/meta.js';
 import { metaToJson } from '../../block/meta-json.js';
 import type { PartitionAddress } from './builder-layout.js';
@@ -75,25 +76,26 @@ function encodeBuiltMeta({ topic, topicID, partition, from, end }: PartitionReco
 }
 
 /** Whether this range has published the block. One that Tempo's builder has since marked counts for nothing. */
-export async function isBuilt(store: ObjectStore, range: PartitionRecord, block: BlockAddress): Promise<boolean> {
-  const meta = await getLiveMeta(store, block);
+export async function isBuilt(bucket: BlockAccess, range: PartitionRecord, block: BlockAddress): Promise<boolean> {
+  const meta = await getLiveMeta(bucket, block);
   let stamp = meta && buildStampOf(meta.bytes);
-  if (!meta && (await readMarker(store, block))?.retirement) stamp = await readStamp(store, block, COMPACTED_META_FILE);
+  if (!meta && (await readMarker(bucket, block))?.retirement)
+    stamp = await readStamp(bucket.store, block, COMPACTED_META_FILE);
   return isOfRange(stamp, range) && stamp?.end === range.end;
 }
 
 /** For a block whose other files are written. Throws `SupersededError` if the range is no longer being built. */
-export async function publishBuiltBlock(store: ObjectStore, range: PartitionRecord, meta: BlockMeta): Promise<void> {
+export async function publishBuiltBlock(bucket: BlockAccess, range: PartitionRecord, meta: BlockMeta): Promise<void> {
   const requireOpen = async (wroteMeta = false): Promise<void> => {
-    if (await isLastRecord(store, range)) return;
-    await withdraw(store, range, meta, wroteMeta);
+    if (await isLastRecord(bucket.store, range)) return;
+    await withdraw(bucket, range, meta, wroteMeta);
     throw new SupersededError(range);
   };
   await requireOpen();
-  await store.put(blockKey(meta, NO_COMPACT_FLAG_FILE), new Uint8Array());
+  await bucket.store.put(blockKey(meta, NO_COMPACT_FLAG_FILE), new Uint8Array());
   // If the range is still open now, whoever closes it will clear this flag.
   await requireOpen();
-  await requireOpen(await store.putIfAbsent(blockKey(meta, META_FILE), encodeBuiltMeta(range, meta)));
+  await requireOpen(await bucket.store.putIfAbsent(blockKey(meta, META_FILE), encodeBuiltMeta(range, meta)));
 }
 
 /**
@@ -101,19 +103,19 @@ export async function publishBuiltBlock(store: ObjectStore, range: PartitionReco
  * and deleted. Its data is left to the sweep: files with no meta may be another writer's, or a block's only copy.
  */
 async function withdraw(
-  store: ObjectStore,
+  bucket: BlockAccess,
   range: PartitionRecord,
   block: BlockAddress,
   wroteMeta: boolean,
 ): Promise<void> {
-  if (await isBeingBuilt(store, range, block)) return;
-  await clearOwnFlags(store, range, [block]);
-  if (!isOfRange(await readStamp(store, block, META_FILE), range)) return;
+  if (await isBeingBuilt(bucket.store, range, block)) return;
+  await clearOwnFlags(bucket.store, range, [block]);
+  if (!isOfRange(await readStamp(bucket.store, block, META_FILE), range)) return;
   const isSecond =
-    (await hasFile(store, block, COMPACTED_META_FILE)) ||
-    (await wasDeleted(store, block)) ||
-    (wroteMeta && (await isMetaLate(store, range, block)));
-  if (isSecond) await store.delete([blockKey(block, META_FILE)]);
+    (await hasFile(bucket.store, block, COMPACTED_META_FILE)) ||
+    (await wasDeleted(bucket, block)) ||
+    (wroteMeta && (await isMetaLate(bucket.store, range, block)));
+  if (isSecond) await bucket.store.delete([blockKey(block, META_FILE)]);
 }
 
 /** Whether the range had closed before the meta was written. Another zombie's files would make that block look live. */
@@ -150,13 +152,13 @@ export async function retireReplaced(bucket: Bucket, block: PlannedBlock): Promi
   const { tenantID: tenant, blockID: supersededBy } = block;
   for (const blockID of block.replaces) {
     const replaced = { tenantID: tenant, blockID };
-    if (await isLive(bucket.store, replaced)) {
+    if (await isLive(bucket, replaced)) {
       const id = randomUUID();
       const job: BucketJob = { id, tenant, kind: 'supersede', inputs: [blockID], outputs: [], supersededBy };
       if ((await decideJob(bucket, job)) === 'commit') await retireInputs(bucket, job);
       else await discardJob(bucket, job);
     }
-    if (await isLive(bucket.store, replaced)) throw new Error(`block ${tenant}/${blockID} could not be retired yet`);
+    if (await isLive(bucket, replaced)) throw new Error(`block ${tenant}/${blockID} could not be retired yet`);
     await clearFlags(bucket.store, [replaced]);
   }
 }
@@ -166,7 +168,7 @@ export async function clearFlags(store: ObjectStore, blocks: BlockAddress[]): Pr
 }
 
 /** Clears the flags that a dead builder of ours has left on committed blocks. Other writers' flags stay. */
-export function clearStrandedFlags({ store }: Bucket, { records, listing }: TenantPoll): Promise<Problem[]> {
+export function clearStrandedFlags({ store }: Bucket, { records, listing }: Polled): Promise<Problem[]> {
   const flagged = [...records.values()].filter(
     (record) => isBuiltByUs(record) && listing.blocks.get(record.meta.blockID)?.noCompact,
   );

@@ -1,10 +1,11 @@
 // All that can be checked of one stored block alone.
 
 import { BadBlockError } from '../../../commit/errors.js';
+import { blockKey } from '../../../commit/meta.js';
 import { MalformedError } from '../../../parquet/errors.js';
 import { ObjectTooLargeError } from '../../../storage/object-store.js';
 import { inBackground } from '../../../support/settle.js';
-import { blockKey, DATA_FILE, ROW_GROUP_INDEX_FILE } from '../../block/keys.js';
+import { DATA_FILE, ROW_GROUP_INDEX_FILE } from '../../block/keys.js';
 import { indexAgrees } from '../../block/row-group-index.js';
 import { areAscending, formatTraceId, lastTraceId, traceIdAt } from '../../block/trace-ids.js';
 import { blaming, fetcherOf, openForAudit } from '../input/open-block.js';

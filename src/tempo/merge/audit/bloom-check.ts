@@ -1,9 +1,10 @@
 import pLimit from 'p-limit';
-import { BadBlockError } from '../../../commit/errors.js';
+import { BadBlockError, MergeRefusedError } from '../../../commit/errors.js';
+import { blockKey } from '../../../commit/meta.js';
 import { ObjectTooLargeError } from '../../../storage/object-store.js';
 import { MAX_BLOOM_SHARDS } from '../../block/bloom.js';
-import { blockKey, bloomFile } from '../../block/keys.js';
-import { MergeRefusedError, type StoredBlock } from '../types.js';
+import { bloomFile } from '../../block/keys.js';
+import type { StoredBlock } from '../types.js';
 
 const GETS_AT_ONCE = 16;
 /** What Tempo takes a count of zero to mean. */

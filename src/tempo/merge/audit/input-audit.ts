@@ -1,10 +1,11 @@
+import { MergeRefusedError } from '../../../commit/errors.js';
 import { MalformedError, OutOfRoomError } from '../../../parquet/errors.js';
 import { settleAll } from '../../../support/settle.js';
 import type { BlockMeta } from '../../block/meta.js';
 import { TRACE_ID_BYTES } from '../../block/trace-ids.js';
 import type { DataFile } from '../input/file-view.js';
 import type { Job } from '../job.js';
-import { MergeRefusedError, type SplitRequest } from '../types.js';
+import type { SplitRequest } from '../types.js';
 import type { Stretch } from './column-reader.js';
 import { type Expectation, expectRow } from './expectation.js';
 import type { StoredFile } from './footer.js';

@@ -1,4 +1,5 @@
-import { BadBlockError } from '../../../commit/errors.js';
+import { BadBlockError, MergeRefusedError } from '../../../commit/errors.js';
+import { blockFolder } from '../../../commit/meta.js';
 import { MalformedError } from '../../../parquet/errors.js';
 import {
   chunkOf,
@@ -9,12 +10,12 @@ import {
   TRAILER_BYTES,
 } from '../../../parquet/read/footer-reader.js';
 import { ObjectNotFoundError, ObjectTooShortError } from '../../../storage/object-store.js';
-import { blockFolder, DATA_FILE } from '../../block/keys.js';
+import { DATA_FILE } from '../../block/keys.js';
 import { type Layout, layoutOf } from '../../block/layout.js';
 import { type BlockMeta, isKnownFormat } from '../../block/meta.js';
 import type { AuditedFile } from '../audit/input-audit.js';
 import type { Job } from '../job.js';
-import { MergeRefusedError, type StoredBlock } from '../types.js';
+import type { StoredBlock } from '../types.js';
 import { type DataFile, readInPlace } from './file-view.js';
 import { type Fetch, SpooledFile } from './spool.js';
 

@@ -1,7 +1,8 @@
+import { MergeRefusedError } from '../../../commit/errors.js';
+import { shardNameOf } from '../../../commit/meta.js';
 import { earliest, latest } from '../../../support/time.js';
 import type { WrittenBlock } from '../../block/block-writer.js';
-import { type BlockMeta, layoutOf, shardNameOf } from '../../block/meta.js';
-import { MergeRefusedError } from '../types.js';
+import { type BlockMeta, layoutOf } from '../../block/meta.js';
 
 const MUST_AGREE: Record<string, (meta: BlockMeta) => unknown> = {
   tenants: (meta) => meta.tenantID,

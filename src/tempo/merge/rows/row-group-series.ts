@@ -1,3 +1,4 @@
+import { MergeRefusedError } from '../../../commit/errors.js';
 import { MalformedError, OutOfRoomError } from '../../../parquet/errors.js';
 import { inBackground } from '../../../support/settle.js';
 import type { Layout } from '../../block/layout.js';
@@ -6,7 +7,7 @@ import { InputSet, type RowsUnderway } from '../input/input-set.js';
 import { badData, loadTraceIds, type OpenBlock } from '../input/open-block.js';
 import type { Job } from '../job.js';
 import type { GroupPlan } from '../thread/plan-group.js';
-import { MergeRefusedError, type SplitRequest } from '../types.js';
+import type { SplitRequest } from '../types.js';
 import { GroupSizer } from './group-sizer.js';
 import {
   type MadeRowGroup,

@@ -1,6 +1,6 @@
 import type { BucketTotals, Fault, JobOutcome } from '../../../activities/types.js';
+import type { MergeCounts } from '../../../commit/compactor.js';
 import type { Job } from '../../../planning/types.js';
-import type { MergeCounts } from '../../../tempo/merge/types.js';
 
 const MAX_RUNS = 10;
 const MAX_LISTED_FAULTS = 20;

@@ -1,17 +1,8 @@
-import type { Settings } from '../config/settings.js';
-import type { ObjectStore } from '../storage/object-store.js';
-import type { BlockRecord } from './blocks/block-record.js';
-import type { QuarantineMark } from './blocks/quarantine.js';
-import type { GraceRecord } from './index/grace-record.js';
+// What a process remembers of the bucket between polls.
 
-/** What every step is given. */
-export interface Bucket {
-  store: ObjectStore;
-  /** Unix milliseconds. */
-  clock: () => number;
-  settings: Settings;
-  memory: BucketMemory;
-}
+import type { BlockRecord } from './blocks/block-record.js';
+import type { QuarantineMark } from './blocks/quarantine-mark.js';
+import type { GraceRecord } from './index/grace-record.js';
 
 /** By tenant. Only a cache: each entry is checked against the listing before use, and losing it costs only reads. */
 export interface BucketMemory {
@@ -21,6 +12,7 @@ export interface BucketMemory {
   keys(): Iterable<string>;
 }
 
+/** A database may add keys of its own, which a poll keeps. */
 export interface TenantMemory {
   /** By block id. */
   blocks: Map<string, BlockRecord>;
@@ -28,12 +20,12 @@ export interface TenantMemory {
   faults: Map<string, MetaFault>;
   /** By block id. */
   marks?: Map<string, KnownMark>;
-  /** By file name: the blocks that each redaction has barred from being served. */
-  barred?: Map<string, { version: string; blocks: string[] }>;
+  barred?: Barred;
   grace?: { version: string; record: GraceRecord };
-  /** For the redaction in hand: by block id, which of its traces each block that was searched holds. */
-  searched?: { redaction: string; found: Map<string, string[]> };
 }
+
+/** By the name of its record: the blocks that each redaction has barred from being served. */
+export type Barred = Map<string, { version: string; blocks: string[] }>;
 
 export interface KnownMark extends QuarantineMark {
   fingerprint: string;

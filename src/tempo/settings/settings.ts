@@ -1,0 +1,22 @@
+import type { Settings, SettingsSource, TenantPolicy } from '../../config/settings.js';
+import type { BuilderSettings, ColumnSetting } from './keys/builder-keys.js';
+
+/** The engine's settings, and those that only Tempo has. */
+export interface TempoSettings extends Settings<TempoPolicy> {
+  block: BlockSettings;
+  /** Absent unless the block-builder is on. */
+  builder: BuilderSettings | undefined;
+}
+
+export type TempoSettingsSource = SettingsSource<TempoSettings>;
+
+export interface BlockSettings {
+  rowGroupBytes: number;
+  bloomFalsePositive: number;
+  bloomShardBytes: number;
+}
+
+export interface TempoPolicy extends TenantPolicy {
+  /** For the blocks that the block-builder makes. */
+  dedicatedColumns: ColumnSetting[];
+}
