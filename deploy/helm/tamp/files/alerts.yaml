@@ -1,4 +1,4 @@
-# docs/monitoring.md says what to do about each. The times suit a blocklist_poll of 5m.
+# docs/operating/monitoring.md says what to do about each. The times suit a blocklist_poll of 5m.
 groups:
   - name: tamp
     rules:
