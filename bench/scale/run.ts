@@ -27,7 +27,7 @@ const PARTS: Record<string, (options: Options) => Promise<string>> = {
 };
 
 await new Command('npm run bench:scale --')
-  .description('measure polling, planning and the cycle; see docs/guides/scaling.md')
+  .description('measure polling, planning and the cycle; see docs/reference/performance.md')
   .addArgument(new Argument('[part...]', 'only these').choices(Object.keys(PARTS)))
   .option('--jobs <count>', 'for dispatch', Number, 2000)
   .addOption(new Option('--strategy <name>', 'for poll').choices(STRATEGY_NAMES).default('time-window'))

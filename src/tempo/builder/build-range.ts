@@ -1,4 +1,5 @@
-// One cycle of one partition. Any step may run late, twice, or on two workers at once: see docs/guides/block-builder.md.
+// One cycle of one partition. Any step may run late, twice, or on two workers at once:
+// see docs/internals/building-blocks.md.
 
 import { inParallel } from '../../commit/concurrency.js';
 import { underCycleSettings } from '../../commit/control/cycle-settings.js';

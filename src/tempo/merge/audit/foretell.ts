@@ -1,4 +1,5 @@
-// Says what a merge must make of its inputs' rows. These are the rules of docs/internals/merge.md, written a second time.
+// Says what a merge must make of its inputs' rows. These are the rules of docs/internals/merge.md,
+// written a second time.
 
 import { crc32 } from 'node:zlib';
 import type { Arena } from '../../../parquet/arena.js';
