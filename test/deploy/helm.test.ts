@@ -78,4 +78,11 @@ describe.skipIf(!binary)('the Helm chart', () => {
     expect(objects['PrometheusRule/eu-tamp'].spec).toEqual(parse(file('alerts.yaml')));
     expect(objects['ConfigMap/eu-tamp-dashboard'].data['tamp.json']).toBe(file('dashboard.json'));
   });
+
+  it('links each alert to the runbooks where they are published', () => {
+    const url = 'https://wiki.example/tamp/runbooks';
+    const [{ rules }] = render([...EVERYTHING, `alerts.runbookUrl=${url}`])['PrometheusRule/eu-tamp'].spec.groups;
+    expect(rules.length).toBeGreaterThan(0);
+    for (const { alert, annotations } of rules) expect(annotations.runbook_url).toBe(`${url}#${alert.toLowerCase()}`);
+  });
 });

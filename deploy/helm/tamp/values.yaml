@@ -82,6 +82,8 @@ podMonitor:
   relabelings: []
 alerts:
   enabled: false
+  # Where you publish the runbooks. Each alert's runbook_url is this, and the anchor of its section.
+  runbookUrl: docs/operating/runbooks.md
   labels: {}
 dashboard:
   enabled: false

@@ -9,5 +9,5 @@ metadata:
     {{- toYaml . | nindent 4 }}
     {{- end }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | nindent 2 }}
+  {{- .Files.Get "files/alerts.yaml" | replace "docs/operating/runbooks.md" .Values.alerts.runbookUrl | nindent 2 }}
 {{- end }}
