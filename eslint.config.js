@@ -56,8 +56,10 @@ function forbiddenImports(folder) {
     patterns.push({ regex: '^@(aws-sdk|azure|google-cloud)/', message: 'Go through ObjectStore.' });
   }
   if (layer === 'workflows') {
+    // A type that one pattern allows escapes all the others, so this one must not overlap them.
+    const below = LAYERS.slice(position + 1).filter((each) => !WINGS.includes(each));
     patterns.push({
-      regex: `^(?!\\.|${WORKFLOW_PACKAGES})|^(\\.\\./)+(${LAYERS.join('|')})/(?!printable\\.js$)`,
+      regex: `^(?!\\.|${WORKFLOW_PACKAGES})|^(\\.\\./)+(${below.join('|')})/(?!printable\\.js$)`,
       allowTypeImports: true,
       message: 'Workflow code does no I/O: import only types from outside this folder.',
     });

@@ -20,7 +20,7 @@ export interface PastFailure {
   blocks: string[];
   /** How many times in a row. */
   failures: number;
-  /** When the last attempt failed, or its lease ran out. */
+  /** When the last attempt failed, or its heartbeat stopped. */
   failedAt: number;
 }
 

@@ -84,7 +84,7 @@ export async function withService<Result>(
       const state = { worker: () => worker, isReporter: () => ownership?.isReporter() ?? false };
       const self = { store, settings, place, sdkMetricsAddress, checkBucket: guard.checkLately, ...state };
       server = await serveHttp(http.listen, httpRoutes(self));
-      logger.info({ url: server.url }, 'Serving the page and /metrics');
+      logger.info({ url: server.url }, 'Serving the web page and /metrics');
     }
     // `tamp run` goes first, since Tempo's alerts look for the backlog in the scheduler's container.
     const reports = server && { cycle: usualId, rank: mayStartServer ? 0 : 1 };

@@ -123,7 +123,7 @@ describe.skipIf(!binary)('a bucket with faults', { timeout: 240_000 }, () => {
     const folder = join(bucket, TENANT, addBlocks(bucket, 1)[0]);
     renameSync(join(folder, 'meta.json'), join(folder, 'meta.compacted.json'));
     const owner = startTamp(['run', '--bucket', bucket, '-tamp.http.listen=127.0.0.1:0'], temporal.env);
-    const [, port] = (await owner.logged(/Serving the page.* url=\S+:(\d+)/))!;
+    const [, port] = (await owner.logged(/Serving the web page.* url=\S+:(\d+)/))!;
     await owner.logged(/WARN +Another compactor is retiring blocks of single-tenant/);
     const metrics = await (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
     expect(metrics).toMatch(/^tamp_other_compactor_last_seen_timestamp_seconds\{tenant="single-tenant"\} \d{10}/m);

@@ -16,7 +16,7 @@ const OUTSTANDING = 'tempodb_compaction_outstanding_blocks';
 const recently = () => ({ startTime: new Date().toISOString(), endTime: new Date().toISOString() });
 
 async function portOf(tamp: TampProcess) {
-  const [, url] = (await tamp.logged(/Serving the page.* url=(\S+)/))!;
+  const [, url] = (await tamp.logged(/Serving the web page.* url=(\S+)/))!;
   await tamp.logged(/Worker started/);
   const text = async (path: string) => (await fetch(url + path)).text();
   const samples = async (name: string) =>

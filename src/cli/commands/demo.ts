@@ -16,10 +16,10 @@ interface DemoOptions {
 export function registerDemo(program: Command): void {
   program
     .command('demo')
-    .description('compact a temporary bucket of a few hundred sample blocks, and show it on the page')
+    .description('compact a temporary bucket of a few hundred sample blocks, and show it on the web page')
     .option(
       '--once',
-      'end after the summary; on a terminal the page and the Temporal UI otherwise stay up until Ctrl-C',
+      'end after the summary; on a terminal the web page and the Temporal UI otherwise stay up until Ctrl-C',
     )
     .option('--json', 'print one JSON value')
     .addHelpText('after', '\nExample:\n  tamp demo')
@@ -49,7 +49,7 @@ async function runDemo({ once, json }: DemoOptions): Promise<void> {
       await untilAborted(stop);
     } else {
       say([
-        'To see the page and the workflows again:',
+        'To see the web page and the workflows again:',
         `  ${commandName()} run --config ${demo.config} --data-dir ${dataDir}`,
       ]);
     }
@@ -60,7 +60,7 @@ function addressesOf({ pageUrl, temporal: { uiUrl, client, address }, cycleId }:
   const workflows = uiUrl
     ? `${uiUrl}/namespaces/${client.options.namespace}/workflows`
     : `${cycleId} and its children, on Temporal at ${address}`;
-  return [`The page:      ${pageUrl}`, `The workflows: ${workflows}`];
+  return [`The web page:  ${pageUrl}`, `The workflows: ${workflows}`];
 }
 
 function suggestions({ config, damaged, expiring }: DemoBucket, dataDir: string): Lines {

@@ -14,7 +14,7 @@ const blockIDs = z.array(blockID);
 const shard = z.object({ index: z.int().nonnegative(), count: z.int().positive() });
 
 /** One for each output of a job. Left out where the job has one output that took everything. */
-export const sharesSchema = z.array(z.object({ shard: shard.optional(), origin: blockID.optional() })).optional();
+const sharesSchema = z.array(z.object({ shard: shard.optional(), origin: blockID.optional() })).optional();
 
 export const siblingsSchema = z.object({ outputs: blockIDs, shares: sharesSchema });
 

@@ -2,7 +2,7 @@ import { RETENTION_SCOPES, type RetentionScope } from '../../config/settings.js'
 import { DAY } from '../../config/units.js';
 
 /** How long a retention still governs deletes after it has given way to a much shorter one. */
-export const RETENTION_HOLD_MS = DAY;
+const RETENTION_HOLD_MS = DAY;
 
 export interface Retention {
   ms: number;

@@ -35,7 +35,7 @@ function seenIn(store: ObjectStore): Map<string, RetentionRecord> {
   return lastSeen.get(store)!;
 }
 
-export function retentionRecordKey(tenant: string, number: number): string {
+function retentionRecordKey(tenant: string, number: number): string {
   return tenantKey(tenant, `${RECORD_PREFIX}${number}.json`);
 }
 

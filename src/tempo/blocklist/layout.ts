@@ -14,7 +14,7 @@ import { parseRedactionFile } from '../redaction/redactions.js';
 
 export const PROTO_INDEX_FILE = 'index.pb.zst';
 /** Only this one has room for the keys that Tamp adds. */
-export const JSON_INDEX_FILE = 'index.json.gz';
+const JSON_INDEX_FILE = 'index.json.gz';
 
 /** Tempo keeps its user-configurable overrides here. */
 const OVERRIDES_FOLDER = 'overrides';

@@ -1,4 +1,4 @@
-// One cycle of one partition. Any step may run late, twice, or on two workers at once:
+// One range of one partition. Any step may run late, twice, or on two workers at once:
 // see docs/internals/building-blocks.md.
 
 import { inParallel } from '../../commit/concurrency.js';

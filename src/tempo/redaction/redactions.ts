@@ -35,7 +35,7 @@ export class UnreadableRedactionError extends Error {
   }
 }
 
-export function redactionKey({ tenant, id }: JobAddress): string {
+function redactionKey({ tenant, id }: JobAddress): string {
   return tenantKey(tenant, `${REDACTION_PREFIX}${id}.json`);
 }
 

@@ -25,7 +25,7 @@ export interface Watched {
 }
 
 /** Replaces the workflows whose tasks keep failing. It judges by Temporal's record, and sends no query. */
-export class Watchdog {
+class Watchdog {
   /** By run id, how many more looks may search for it. */
   private readonly reported = new Map<string, number>();
   /** By run id: the runs that were failing at the last look, and since which event. */

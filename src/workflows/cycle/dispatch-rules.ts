@@ -62,7 +62,7 @@ function roundStep(schedule: Schedule, now: number): Step | undefined {
 
 /**
  * A free slot goes to the tenant with the fewest running merges, then to the one that has waited longest, then by
- * rank. So before a slot is a waiting tenant's, each other tenant starts at most one job.
+ * priority. So before a slot is a waiting tenant's, each other tenant starts at most one job.
  */
 function compactionStep(schedule: Schedule, now: number): Step | undefined {
   const load = loadOf([...schedule.running.values()]);

@@ -1,5 +1,5 @@
-// The door to this folder, which checks a build against Kafka's records. A `Ledger` takes a receipt for each tenant as
-// the records go by. check-range.ts holds the plan of the range to it, and check-block.ts each stored block.
+// A `Ledger` takes a receipt for each tenant as the records go by. check-range.ts holds the plan of the range to it,
+// and check-block.ts each stored block.
 
 import type { TopicRecord } from '../topic.js';
 import { Auditor, type Receipt, auditorPool } from './auditor.js';
