@@ -21,6 +21,7 @@ export { countUnits, countValues, haveSameRepetitions, skipUnits } from './level
 export { decodeLevels, encodeLevels, joinLevels, packBits, unpackBits } from './levels';
 export { gatherLevels, locateEntries, locateValues, placePieces, scatterValues } from './pieces';
 export { decompressSnappy } from './snappy';
+export { numberTree } from './span-tree';
 export { refineEqualUnits } from './equal-units';
 export { firstInnerUnits, firstValues, unitsOfValues } from './units';
 export { readPageHeader } from './page-header';

@@ -1,5 +1,6 @@
 // The messages of opentelemetry/proto/trace/v1, as far as Tempo stores them.
 
+import { TreeNode } from '../span-tree';
 import { List, make } from './space';
 import { areEqual, BYTES, Bytes, endOf, Field, FIXED64, integerIn, isText, startOf, tag, VARINT } from './wire';
 
@@ -64,16 +65,8 @@ export class Span {
   hasEvents: bool = false;
   hasLinks: bool = false;
 
-  // Its place in the trace's tree.
-  sameID: Span | null = null;
-  parent: Span | null = null;
-  firstChild: Span | null = null;
-  lastChild: Span | null = null;
-  nextSibling: Span | null = null;
-  left: i32 = 0;
-  right: i32 = 0;
-  parentLeft: i32 = 0;
-  childCount: i32 = 0;
+  /** Its place in the trace's tree, once `numberSpans` has run. */
+  node: TreeNode;
 
   equals(other: Span): bool {
     return this.kind === other.kind && areEqual(this.id, other.id);

@@ -173,9 +173,9 @@ export class SpanWriter {
     this.statusCodes.add<i64>(repetition, span.statusCode);
     this.droppedEvents.add<i32>(repetition, span.droppedEvents);
     this.droppedLinks.add<i32>(repetition, span.droppedLinks);
-    this.parentLefts.add<i32>(repetition, span.parentLeft);
-    this.lefts.add<i32>(repetition, span.left);
-    this.rights.add<i32>(repetition, span.right);
+    this.parentLefts.add<i32>(repetition, span.node.parentLeft);
+    this.lefts.add<i32>(repetition, span.node.left);
+    this.rights.add<i32>(repetition, span.node.right);
     this.starts.add<u64>(repetition, span.start);
     this.durations.add<u64>(repetition, span.end - span.start);
     if (this.isVersion5) this.writeVersion5(span, repetition);
@@ -186,7 +186,7 @@ export class SpanWriter {
   }
 
   private writeVersion5(span: Span, repetition: u32): void {
-    this.childCounts.add<i32>(repetition, span.childCount);
+    this.childCounts.add<i32>(repetition, span.node.childCount);
     // Intervals are closed on the right, so a start that falls on a boundary belongs to the one before.
     const second: u64 = span.start === 0 ? 0 : (span.start - 1) / 1_000_000_000;
     this.quarterMinutes.add<u32>(repetition, u32(second / 15));

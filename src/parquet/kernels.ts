@@ -128,6 +128,8 @@ export interface Kernels {
     slotMask: number,
     isKept: Address,
   ): number;
+  /** See kernels/span-tree.ts. */
+  numberTree(nodes: Address, count: number, byId: Address): void;
   /** See `refine` in src/tempo/merge/combine/identity.ts. `slots` is a hash table that starts as all ones. */
   refineEqualUnits(
     units: Address,

@@ -1,10 +1,12 @@
-// Nested-set numbers, by which Tempo answers structural queries.
+// Nested-set numbers, by which Tempo answers structural queries. The rules are in kernels/span-tree.ts.
+
+import type { Arena } from '../../parquet/arena.js';
 
 export const STATUS_ERROR = 2;
 
-const SERVER = 2;
-const CLIENT = 3;
-const NONE = -1;
+/** The words of the kernel's `TreeNode`. */
+const NODE = { id: 0, parentId: 1, kind: 2, left: 3, right: 4, parentLeft: 5, childCount: 6 };
+const NODE_WORDS = 11;
 
 /** Spans in stored order. Ids are numbers below `idCount`; a negative parent id marks a root. */
 export interface TreeSpans {
@@ -14,88 +16,48 @@ export interface TreeSpans {
   idCount: number;
 }
 
-/** Numbers the spans of many traces, one trace at a time. Spans that no root reaches keep zeros. */
-export class SpanTrees {
-  readonly lefts: Int32Array;
-  readonly rights: Int32Array;
-  readonly parentLefts: Int32Array;
-  readonly childCounts: Int32Array;
-  private readonly firstWithId: Int32Array;
-  private readonly secondWithId: Int32Array;
-  private readonly parents: Int32Array;
-  private readonly firstChildren: Int32Array;
-  private readonly nextSiblings: Int32Array;
+/** Each array has an element for each span. Spans that no root reaches keep zeros. */
+export interface TreeNumbers {
+  lefts: Int32Array;
+  rights: Int32Array;
+  parentLefts: Int32Array;
+  childCounts: Int32Array;
+}
 
-  constructor(private readonly spans: TreeSpans) {
-    const perSpan = (): Int32Array => new Int32Array(spans.ids.length);
-    [this.lefts, this.rights, this.parentLefts, this.childCounts] = [perSpan(), perSpan(), perSpan(), perSpan()];
-    [this.parents, this.firstChildren, this.nextSiblings] = [perSpan(), perSpan().fill(NONE), perSpan()];
-    this.firstWithId = new Int32Array(spans.idCount).fill(NONE);
-    this.secondWithId = new Int32Array(spans.idCount).fill(NONE);
+/** `traceStarts` has the first span of each trace, and then the count of spans. */
+export function numberSpans(arena: Arena, spans: TreeSpans, traceStarts: ArrayLike<number>): TreeNumbers {
+  const perSpan = (): Int32Array => new Int32Array(spans.ids.length);
+  const numbers = { lefts: perSpan(), rights: perSpan(), parentLefts: perSpan(), childCounts: perSpan() };
+  const start = arena.mark();
+  const byId = arena.borrow(spans.idCount * 4);
+  arena.wordsAt(byId, spans.idCount).fill(0);
+  const eachTrace = arena.mark();
+  for (let trace = 0; trace + 1 < traceStarts.length; trace++) {
+    const [first, end] = [traceStarts[trace], traceStarts[trace + 1]];
+    const nodes = arena.borrow((end - first) * NODE_WORDS * 4);
+    writeNodes(arena.words, nodes / 4, spans, first, end);
+    arena.kernels.numberTree(nodes, end - first, byId);
+    readNodes(arena.words, nodes / 4, numbers, first, end);
+    arena.release(eachTrace);
   }
+  arena.release(start);
+  return numbers;
+}
 
-  /** Numbers the trace that has the spans from `start` to `end`. */
-  number(start: number, end: number): void {
-    const { ids, parentIds } = this.spans;
-    if (this.indexIds(start, end) && parentIds.subarray(start, end).some((id) => id < 0)) {
-      this.link(start, end);
-      let next = 1;
-      for (let span = start; span < end; span++) if (parentIds[span] < 0) next = this.walk(span, next);
-    }
-    for (let span = start; span < end; span++) this.firstWithId[ids[span]] = this.secondWithId[ids[span]] = NONE;
+function writeNodes(words: Int32Array, at: number, spans: TreeSpans, first: number, end: number): void {
+  words.fill(0, at, at + (end - first) * NODE_WORDS);
+  for (let span = first; span < end; span++, at += NODE_WORDS) {
+    words[at + NODE.id] = spans.ids[span];
+    words[at + NODE.parentId] = spans.parentIds[span];
+    words[at + NODE.kind] = spans.kinds[span];
   }
+}
 
-  /** False if three spans share an id, in which case Tempo numbers nothing. */
-  private indexIds(start: number, end: number): boolean {
-    for (let span = start; span < end; span++) {
-      const id = this.spans.ids[span];
-      if (this.firstWithId[id] === NONE) this.firstWithId[id] = span;
-      else if (this.secondWithId[id] === NONE) this.secondWithId[id] = span;
-      else return false;
-    }
-    return true;
-  }
-
-  /** In Zipkin a client span and a server span share an id, and the child's kind chooses between them. */
-  private parentOf(span: number): number {
-    const { parentIds, kinds } = this.spans;
-    if (parentIds[span] < 0) return NONE;
-    const first = this.firstWithId[parentIds[span]];
-    const second = this.secondWithId[parentIds[span]];
-    if (second === NONE) return first;
-    const wanted = kinds[span] === SERVER ? CLIENT : SERVER;
-    if (kinds[first] === wanted) return first;
-    return kinds[second] === wanted ? second : NONE;
-  }
-
-  private link(start: number, end: number): void {
-    // Backwards, so that each list of children ends up in stored order.
-    for (let span = end - 1; span >= start; span--) {
-      const parent = (this.parents[span] = this.parentOf(span));
-      if (parent === NONE) continue;
-      this.nextSiblings[span] = this.firstChildren[parent];
-      this.firstChildren[parent] = span;
-      this.childCounts[parent]++;
-    }
-  }
-
-  /** Depth first and without recursion, as a chain of spans can be very long. Returns the next free number. */
-  private walk(root: number, next: number): number {
-    const { firstChildren, lefts } = this;
-    lefts[root] = next++;
-    this.parentLefts[root] = -1;
-    for (let span = root; span !== NONE;) {
-      const child = firstChildren[span];
-      if (child === NONE) {
-        this.rights[span] = next++;
-        span = this.parents[span];
-      } else {
-        firstChildren[span] = this.nextSiblings[child];
-        lefts[child] = next++;
-        this.parentLefts[child] = lefts[span];
-        span = child;
-      }
-    }
-    return next;
+function readNodes(words: Int32Array, at: number, numbers: TreeNumbers, first: number, end: number): void {
+  for (let span = first; span < end; span++, at += NODE_WORDS) {
+    numbers.lefts[span] = words[at + NODE.left];
+    numbers.rights[span] = words[at + NODE.right];
+    numbers.parentLefts[span] = words[at + NODE.parentLeft];
+    numbers.childCounts[span] = words[at + NODE.childCount];
   }
 }

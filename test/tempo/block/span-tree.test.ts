@@ -1,13 +1,16 @@
 import { expect, test } from 'vitest';
-import { SpanTrees } from '../../../src/tempo/block/span-tree.js';
+import { Arena } from '../../../src/parquet/arena.js';
+import { numberSpans } from '../../../src/tempo/block/span-tree.js';
 
 const [ROOT, SERVER, CLIENT] = [-1, 2, 3];
 
 /** Takes [id, parent, kind] and gives [left, right, parent's left, children]. */
-function numbered(spans: number[][]) {
+function numbered(spans: number[][], traceStarts = [0, spans.length]) {
   const [ids, parentIds, kinds] = [0, 1, 2].map((field) => Int32Array.from(spans, (span) => span[field] ?? 0));
-  const trees = new SpanTrees({ ids, parentIds, kinds, idCount: spans.length + 20 });
-  trees.number(0, spans.length);
+  const arena = new Arena(2 ** 23);
+  // As in a thread that has done other work.
+  arena.bytes.fill(0xa5, 4096);
+  const trees = numberSpans(arena, { ids, parentIds, kinds, idCount: spans.length + 20 }, traceStarts);
   return spans.map((_, span) =>
     [trees.lefts, trees.rights, trees.parentLefts, trees.childCounts].map((values) => values[span]).join(),
   );
@@ -50,6 +53,16 @@ test.each([
   ],
 ])('nothing is numbered if %s', (_, spans) => {
   expect(new Set(numbered(spans))).toEqual(new Set(['0,0,0,0']));
+});
+
+test('a span finds no parent in the trace before it', () => {
+  const spans = [
+    [1, ROOT],
+    [2, 1],
+    [2, ROOT],
+    [3, 1],
+  ];
+  expect(numbered(spans, [0, 2, 4])).toEqual(['1,4,-1,1', '2,3,1,0', '1,2,-1,0', '0,0,0,0']);
 });
 
 test('a very long chain does not exhaust the stack', () => {

@@ -2,7 +2,16 @@
 // once, with every bug behind a switch.
 
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { buildRange } from '../../../src/tempo/builder/build-range.js';
@@ -32,7 +41,7 @@ const IN_SHREDDER: Bug[] = [
   ['takes different spans for duplicates', 'otlp', 'return this.kind === other.kind && areEqual(this.id, other.id);', 'return BUG || (this.kind === other.kind && areEqual(this.id, other.id));'],
   ['keeps duplicates', 'regroup', '=== span) spans.add(span);', '=== span || BUG) spans.add(span);'],
   ['folds scopes of different versions', 'otlp', 'areEqual(this.version, other.version)', '(BUG || areEqual(this.version, other.version))'],
-  ['numbers a child with the wrong parent', 'tree', 'child.parentLeft = span.left;', 'child.parentLeft = BUG ? root.left : span.left;'],
+  ['numbers a child with the wrong parent', '../span-tree', 'child.parentLeft = node.left;', 'child.parentLeft = BUG ? root.left : node.left;'],
   ["miscounts a service's errors", 'summary-writer', 'next.errors += count.errors;', 'next.errors += BUG ? 0 : count.errors;'],
   ['ignores links when it looks for the root', 'summary-writer', 'span.hasLinks &&', '!BUG && span.hasLinks &&'],
   ["forgets the block's earliest start", 'summary-writer', 'this.earliestStart = span.start;', 'this.earliestStart = BUG ? 0 : span.start;', /its startTime is/],
@@ -78,9 +87,8 @@ function plantBugs() {
     patch(isKernel ? `kernels/shredder/${file}.ts` : `src/${file}.ts`, right, wrong.replaceAll('BUG', condition));
   }
   for (const file of new Set(IN_SHREDDER.map(([, file]) => join(copy, `kernels/shredder/${file}.ts`)))) {
-    writeFileSync(file, `import { plantedBug } from './host';\n${readFileSync(file, 'utf8')}`);
+    appendFileSync(file, '@external("host", "plantedBug") declare function plantedBug(): i32;');
   }
-  patch('kernels/shredder/host.ts', '/** These three', 'export declare function plantedBug(): i32;\n/** These three');
   patch(
     'src/tempo/builder/encode/shredder.ts',
     '      refuseNesting,',

@@ -62,6 +62,8 @@ const IN_KERNELS: PlantedBug[] = [
     'store<T>(target + sizeof<T>(), BUG ? lowest : highest);',
   ],
   ['bloom bits are misplaced', 'bloom.ts', '(base + u64(probe) * step)', '(base + u64(probe + u32(BUG)) * step)'],
+  ['right numbers are wrong', 'span-tree.ts', 'node.right = next++;', 'node.right = BUG ? next : next++;'],
+  ['child counts are wrong', 'span-tree.ts', 'parent.childCount++;', 'if (BUG) parent.childCount = 1; else $&'],
 ];
 
 const IN_SOURCE: PlantedBug[] = [
@@ -160,18 +162,6 @@ const IN_SOURCE: PlantedBug[] = [
   ],
   ['error counts are wrong', 'tempo/merge/combine/derived.ts', '=== STATUS_ERROR', '=== (BUG ? 0 : STATUS_ERROR)'],
   ['span counts of scopes are wrong', 'tempo/merge/combine/derived.ts', 'counts.push(1);', 'counts.push(BUG ? 0 : 1);'],
-  [
-    'right numbers are wrong',
-    'tempo/block/span-tree.ts',
-    'this.rights[span] = next++;',
-    'this.rights[span] = BUG ? next : next++;',
-  ],
-  [
-    'child counts are wrong',
-    'tempo/block/span-tree.ts',
-    'this.childCounts[parent]++;',
-    'if (BUG) this.childCounts[parent] = 1; else $&',
-  ],
   [
     'the size limit drops spans that fit',
     'tempo/merge/combine/size-limit.ts',

@@ -1,9 +1,10 @@
 // The columns of a combined trace that are computed afresh instead of copied.
 
+import type { Arena } from '../../../parquet/arena.js';
 import type { PlainColumn } from '../../../parquet/gather/gather.js';
 import { firstValues } from '../../../parquet/gather/units.js';
 import { Depth, RESOURCE, SPAN } from '../../block/layout.js';
-import { SpanTrees, STATUS_ERROR } from '../../block/span-tree.js';
+import { numberSpans, STATUS_ERROR } from '../../block/span-tree.js';
 import { type Arrangement, pick } from './arrange.js';
 import { type Copies, copyStrings, type StringColumn } from './copies.js';
 import type { SpanTable } from './span-table.js';
@@ -40,10 +41,10 @@ function traceColumns({ starts, ends, rootServices, rootSpanNames }: TraceFields
   };
 }
 
-function treeColumns({ spans, traceStarts, repetitions }: Arrangement, table: SpanTable): DerivedColumns {
+function treeColumns(arena: Arena, { spans, traceStarts, repetitions }: Arrangement, table: SpanTable): DerivedColumns {
   const [ids, parentIds, kinds] = [table.ids, table.parentIds, table.kinds].map((values) => pick(values, spans));
-  const trees = new SpanTrees({ ids, parentIds, kinds, idCount: table.idCount });
-  for (let trace = 0; trace + 1 < traceStarts.length; trace++) trees.number(traceStarts[trace], traceStarts[trace + 1]);
+  arena.clear();
+  const trees = numberSpans(arena, { ids, parentIds, kinds, idCount: table.idCount }, traceStarts);
   const levels = repetitions.map((repetition) => (repetition << 4) | Depth.SPAN);
   return {
     [`${SPAN}ParentID`]: plainNumbers(levels, trees.parentLefts),
@@ -115,7 +116,7 @@ export function deriveColumns(
     ...traceColumns(fields),
     ...serviceColumns(arrangement, readServices(copies), table),
     ...scopeColumns(arrangement),
-    ...treeColumns(arrangement, table),
+    ...treeColumns(copies.group.arena, arrangement, table),
   };
   return Object.fromEntries(Object.entries(all).filter(([name]) => copies.group.layout.has(name)));
 }
