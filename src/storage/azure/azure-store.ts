@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { BlobItem, BlobPrefix, BlobRequestConditions } from '@azure/storage-blob';
+import type { BlobItem, BlobPrefix } from '@azure/storage-blob';
 import type { AzureSettings } from '../../config/settings.js';
 import type { DeletionRules, ObjectInfo, ObjectStore, UnfinishedUpload, Upload } from '../object-store.js';
 import { PartedUpload } from '../remote/parted-upload.js';
@@ -13,9 +13,9 @@ import {
   type ListBy,
   type ListingPage,
   RemoteStore,
+  type SendPut,
   versionOf,
 } from '../remote/remote-store.js';
-import { failedWith } from '../remote/request-error.js';
 import { type Attempt, md5Of } from '../remote/requests.js';
 import { AzureRequests } from './azure-requests.js';
 import { AzurePartSender } from './azure-upload.js';
@@ -29,7 +29,7 @@ interface Listing {
 /** Azure Blob Storage. */
 export class AzureStore extends RemoteStore<AzureRequests> implements ObjectStore {
   constructor(settings: AzureSettings) {
-    super(new AzureRequests(settings), 'BlobNotFound');
+    super(new AzureRequests(settings), { absent: 'BlobNotFound', exists: ['BlobAlreadyExists', 'ConditionNotMet'] });
   }
 
   head(key: string): Promise<ObjectInfo | undefined> {
@@ -39,24 +39,6 @@ export class AzureStore extends RemoteStore<AzureRequests> implements ObjectStor
         return infoOf(key, contentLength, lastModified, etag);
       }),
     );
-  }
-
-  put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
-    return this.sendPut(key, bytes, {}, signal);
-  }
-
-  async putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean> {
-    try {
-      await this.sendPut(key, bytes, { ifNoneMatch: '*' });
-      return true;
-    } catch (error) {
-      if (failedWith(error, 'BlobAlreadyExists', 'ConditionNotMet')) return false;
-      throw error;
-    }
-  }
-
-  async createsAtomically(): Promise<boolean> {
-    return true;
   }
 
   upload(key: string, expectedBytes: number): Upload {
@@ -98,6 +80,16 @@ export class AzureStore extends RemoteStore<AzureRequests> implements ObjectStor
     };
   }
 
+  protected preparePut(key: string, bytes: Uint8Array, ifAbsent: boolean): SendPut {
+    const body = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const conditions = ifAbsent ? { ifNoneMatch: '*' } : {};
+    const options = { conditions, blobHTTPHeaders: { blobContentMD5: md5Of(body) } };
+    return async ({ abortSignal }) => {
+      const { etag } = await this.requests.blobOf(key).upload(body, body.length, { ...options, abortSignal });
+      return versionOf(etag);
+    };
+  }
+
   protected sendDelete(key: string, { abortSignal }: Attempt): Promise<unknown> {
     return this.requests.blobOf(key).delete({ abortSignal, deleteSnapshots: 'include' });
   }
@@ -130,23 +122,6 @@ export class AzureStore extends RemoteStore<AzureRequests> implements ObjectStor
     const listing = (await blobs.byPage({ continuationToken }).next()).value as Listing | undefined;
     if (!listing?.containerName) throw new Error('the reply is not a listing');
     return listing;
-  }
-
-  private async sendPut(
-    key: string,
-    bytes: Uint8Array,
-    conditions: BlobRequestConditions,
-    signal?: AbortSignal,
-  ): Promise<string> {
-    const body = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    const options = { conditions, blobHTTPHeaders: { blobContentMD5: md5Of(body) } };
-    const { etag } = await this.requests.run(
-      'PUT',
-      key,
-      ({ abortSignal }) => this.requests.blobOf(key).upload(body, body.length, { ...options, abortSignal }),
-      { signal, sentBytes: body.length },
-    );
-    return versionOf(etag);
   }
 }
 

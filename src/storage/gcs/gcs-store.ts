@@ -12,16 +12,16 @@ import {
   isObjectUnder,
   type ListBy,
   type ListingPage,
+  PRECONDITION_FAILED,
   rangeHeader,
   RemoteStore,
+  type SendPut,
 } from '../remote/remote-store.js';
-import { failedWith } from '../remote/request-error.js';
 import { type Attempt, md5Of } from '../remote/requests.js';
 import { GcsError, GcsRequests } from './gcs-requests.js';
 import { GcsPartSender } from './gcs-upload.js';
 
 const ABSENT = 'noSuchObject';
-const PRECONDITION_FAILED = 412;
 const SECONDS_PER_DAY = 86_400;
 
 interface Listing {
@@ -34,29 +34,11 @@ interface Listing {
 /** Google Cloud Storage. An object's version is its generation. */
 export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
   constructor(settings: GcsSettings) {
-    super(new GcsRequests(settings), ABSENT);
+    super(new GcsRequests(settings), { absent: ABSENT, exists: [PRECONDITION_FAILED] });
   }
 
   head(key: string): Promise<ObjectInfo | undefined> {
     return this.unlessAbsent(this.requests.run('HEAD', key, (attempt) => this.describe(key, attempt)));
-  }
-
-  put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
-    return this.sendPut(key, bytes, {}, signal);
-  }
-
-  async putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean> {
-    try {
-      await this.sendPut(key, bytes, { ifGenerationMatch: '0' });
-      return true;
-    } catch (error) {
-      if (failedWith(error, PRECONDITION_FAILED)) return false;
-      throw error;
-    }
-  }
-
-  async createsAtomically(): Promise<boolean> {
-    return true;
   }
 
   upload(key: string): Upload {
@@ -103,6 +85,21 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
         return info;
       },
     };
+  }
+
+  protected preparePut(key: string, bytes: Uint8Array, ifAbsent: boolean): SendPut {
+    const { requests } = this;
+    const metadata = { ...requests.metadataOf(key), md5Hash: md5Of(bytes).toString('base64') };
+    const boundary = randomUUID();
+    const partOf = (type?: string): string => `--${boundary}\r\nContent-Type: ${type}\r\n\r\n`;
+    const opening = `${partOf('application/json')}${JSON.stringify(metadata)}\r\n${partOf(metadata.contentType)}`;
+    const transfer = {
+      method: 'POST',
+      url: requests.uploadUrl(key, { uploadType: 'multipart', ...(ifAbsent && { ifGenerationMatch: '0' }) }),
+      headers: { 'content-type': `multipart/related; boundary=${boundary}` },
+      body: [Buffer.from(opening), bytes, Buffer.from(`\r\n--${boundary}--`)],
+    };
+    return async (attempt) => infoFrom(key, required(await requests.call<FileMetadata>(transfer, attempt))).version;
   }
 
   protected sendDelete(key: string, attempt: Attempt): Promise<unknown> {
@@ -156,28 +153,6 @@ export class GcsStore extends RemoteStore<GcsRequests> implements ObjectStore {
       }
       throw new GcsError(code, message, ABSENT);
     }
-  }
-
-  private sendPut(
-    key: string,
-    bytes: Uint8Array,
-    conditions: Record<string, string>,
-    signal?: AbortSignal,
-  ): Promise<string> {
-    const { requests } = this;
-    const metadata = { ...requests.metadataOf(key), md5Hash: md5Of(bytes).toString('base64') };
-    const boundary = randomUUID();
-    const partOf = (type?: string): string => `--${boundary}\r\nContent-Type: ${type}\r\n\r\n`;
-    const opening = `${partOf('application/json')}${JSON.stringify(metadata)}\r\n${partOf(metadata.contentType)}`;
-    const transfer = {
-      method: 'POST',
-      url: requests.uploadUrl(key, { uploadType: 'multipart', ...conditions }),
-      headers: { 'content-type': `multipart/related; boundary=${boundary}` },
-      body: [Buffer.from(opening), bytes, Buffer.from(`\r\n--${boundary}--`)],
-    };
-    const send = async (attempt: Attempt): Promise<string> =>
-      infoFrom(key, required(await requests.call<FileMetadata>(transfer, attempt))).version;
-    return requests.run('PUT', key, send, { signal, sentBytes: bytes.length });
   }
 }
 

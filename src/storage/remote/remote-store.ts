@@ -11,6 +11,7 @@ import { failedWith } from './request-error.js';
 import type { Attempt, Requests } from './requests.js';
 
 const DELETE_CONCURRENCY = 8;
+export const PRECONDITION_FAILED = 412;
 export const RANGE_NOT_SATISFIABLE = 416;
 
 export interface ByteRange {
@@ -35,14 +36,23 @@ export interface ListingPage {
 
 export type ListBy = 'object' | 'folder';
 
+export type SendPut = (attempt: Attempt) => Promise<string>;
+
+/** The codes or statuses by which a store answers for a key. */
+interface Refusals {
+  /** The one failure that means "no such key". */
+  absent: string;
+  /** Those that mean "the key exists", to a write with `ifAbsent`. */
+  exists: (string | number)[];
+}
+
 /** The part of an `ObjectStore` that is the same for every store behind HTTP. */
 export abstract class RemoteStore<BackendRequests extends Requests> {
   readonly url: string;
 
-  /** `absenceCode` is the code of the one failure that means "no such key". */
   constructor(
     protected readonly requests: BackendRequests,
-    private readonly absenceCode: string,
+    private readonly refusals: Refusals,
   ) {
     this.url = requests.url;
   }
@@ -50,6 +60,8 @@ export abstract class RemoteStore<BackendRequests extends Requests> {
   abstract head(key: string): Promise<ObjectInfo | undefined>;
   /** One try, like `sendDelete`. */
   protected abstract sendGet(key: string, attempt: Attempt, range?: ByteRange): Promise<Download>;
+  /** Does what all tries of a write share, such as its checksum. The result makes one try, and gives the version. */
+  protected abstract preparePut(key: string, bytes: Uint8Array, ifAbsent: boolean): SendPut;
   protected abstract sendDelete(key: string, attempt: Attempt): Promise<unknown>;
   protected abstract pages(prefix: string, by: ListBy): AsyncIterable<ListingPage>;
 
@@ -70,6 +82,24 @@ export abstract class RemoteStore<BackendRequests extends Requests> {
     const object = await this.head(key);
     if (!object) throw new ObjectNotFoundError(key);
     if (object.size < offset) throw new ObjectTooShortError(key, offset);
+  }
+
+  async put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
+    return this.requests.run('PUT', key, this.preparePut(key, bytes, false), { signal, sentBytes: bytes.length });
+  }
+
+  async putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean> {
+    try {
+      await this.requests.run('PUT', key, this.preparePut(key, bytes, true), { sentBytes: bytes.length });
+      return true;
+    } catch (error) {
+      if (failedWith(error, ...this.refusals.exists)) return false;
+      throw error;
+    }
+  }
+
+  async createsAtomically(): Promise<boolean> {
+    return true;
   }
 
   /** Key by key: a block has few files, and stores disagree on whether and how they take a batch. */
@@ -99,7 +129,7 @@ export abstract class RemoteStore<BackendRequests extends Requests> {
     try {
       return await request;
     } catch (error) {
-      if (failedWith(error, this.absenceCode)) return undefined;
+      if (failedWith(error, this.refusals.absent)) return undefined;
       throw error;
     }
   }
@@ -122,7 +152,7 @@ export abstract class RemoteStore<BackendRequests extends Requests> {
     try {
       await this.requests.run('GET', key, readRest, { signal });
     } catch (error) {
-      if (failedWith(error, this.absenceCode)) throw new ObjectNotFoundError(key);
+      if (failedWith(error, this.refusals.absent)) throw new ObjectNotFoundError(key);
       throw failedWith(error, RANGE_NOT_SATISFIABLE) ? new ObjectTooShortError(key, end) : error;
     }
   }

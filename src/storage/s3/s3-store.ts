@@ -10,11 +10,13 @@ import {
   infoOf,
   type ListBy,
   type ListingPage,
+  PRECONDITION_FAILED,
   RANGE_NOT_SATISFIABLE,
   rangeHeader,
   rangeOf,
   readBody,
   RemoteStore,
+  type SendPut,
   versionOf,
 } from '../remote/remote-store.js';
 import { failedWith } from '../remote/request-error.js';
@@ -24,14 +26,12 @@ import { S3Lister } from './s3-listing.js';
 import { S3Requests } from './s3-requests.js';
 import { abortUpload, listUploads, S3PartSender } from './s3-upload.js';
 
-const PRECONDITION_FAILED = 412;
-
 export class S3Store extends RemoteStore<S3Requests> implements ObjectStore {
   private readonly lister = new S3Lister(this.requests);
   private atomicCreation?: Promise<boolean>;
 
   constructor(settings: S3Settings) {
-    super(new S3Requests(settings), 'NoSuchKey');
+    super(new S3Requests(settings), { absent: 'NoSuchKey', exists: [PRECONDITION_FAILED] });
   }
 
   /** Asks for the first byte. A 404 to a HEAD has no body, so it might come from a proxy or a missing bucket. */
@@ -57,18 +57,14 @@ export class S3Store extends RemoteStore<S3Requests> implements ObjectStore {
     });
   }
 
-  put(key: string, bytes: Uint8Array, signal?: AbortSignal): Promise<string> {
-    return this.sendPut(key, bytes, { signal });
-  }
-
-  async putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean> {
-    if (await this.createsAtomically()) return this.putConditionally(key, bytes);
+  override async putIfAbsent(key: string, bytes: Uint8Array): Promise<boolean> {
+    if (await this.createsAtomically()) return super.putIfAbsent(key, bytes);
     if (await this.head(key)) return false;
     await this.put(key, bytes);
     return true;
   }
 
-  createsAtomically(): Promise<boolean> {
+  override createsAtomically(): Promise<boolean> {
     this.atomicCreation ??= this.probeConditionalPut().catch((error: unknown) => {
       this.atomicCreation = undefined;
       throw error;
@@ -112,40 +108,19 @@ export class S3Store extends RemoteStore<S3Requests> implements ObjectStore {
     return this.lister.pages(prefix, by);
   }
 
-  private async sendPut(
-    key: string,
-    Body: Uint8Array,
-    { signal, IfNoneMatch }: { signal?: AbortSignal; IfNoneMatch?: '*' },
-  ): Promise<string> {
+  protected preparePut(key: string, Body: Uint8Array, ifAbsent: boolean): SendPut {
     const { requests } = this;
-    const input = { ...requests.locate(key), ...requests.creationOptions, IfNoneMatch };
+    const input = { ...requests.locate(key), ...requests.creationOptions, IfNoneMatch: ifAbsent ? '*' : undefined };
     const command = new PutObjectCommand({ ...input, Body, ContentMD5: md5Of(Body).toString('base64') });
-    const options = { signal, sentBytes: Body.length };
-    const reply = await requests.run(
-      'PUT',
-      key,
-      ({ abortSignal }) => requests.client.send(command, { abortSignal }),
-      options,
-    );
-    return versionOf(reply.ETag);
-  }
-
-  private async putConditionally(key: string, bytes: Uint8Array): Promise<boolean> {
-    try {
-      await this.sendPut(key, bytes, { IfNoneMatch: '*' });
-      return true;
-    } catch (error) {
-      if (failedWith(error, PRECONDITION_FAILED)) return false;
-      throw error;
-    }
+    return async ({ abortSignal }) => versionOf((await requests.client.send(command, { abortSignal })).ETag);
   }
 
   /** Some stores refuse the condition and others ignore it, so we try it on a scratch key. */
   private async probeConditionalPut(): Promise<boolean> {
     const [key, bytes] = [`tamp-probe-${randomUUID()}`, Uint8Array.of(0)];
     try {
-      await this.putConditionally(key, bytes);
-      return !(await this.putConditionally(key, bytes));
+      await super.putIfAbsent(key, bytes);
+      return !(await super.putIfAbsent(key, bytes));
     } catch (error) {
       if (failedWith(error, 'NotImplemented', 'InvalidArgument', 501)) return false;
       throw error;
