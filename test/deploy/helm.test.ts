@@ -3,9 +3,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
-import { CHART, findHelm } from '../helpers/deploy-tools.js';
+import { CHART } from '../helpers/deploy-tools.js';
 import { scratchFolder } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
+import { findHelm } from '../helpers/tools.js';
 
 const binary = await findHelm();
 

@@ -7,7 +7,7 @@ import type { BlockMeta } from '../../src/tempo/block/meta.js';
 import { freePort } from '../../src/workers/local-server/server-process.js';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import { createTopic, type TestTopic } from '../helpers/kafka-client.js';
-import { findKafka, type KafkaServer, startKafkaServer } from '../helpers/kafka-server.js';
+import { type KafkaServer, startKafkaServer } from '../helpers/kafka-server.js';
 import { otlpOf } from '../helpers/otlp.js';
 import { blocksIn, rowsOf, spansIn } from '../helpers/read-block.js';
 import { namedRecord, RECORD_TIME, recordsIn } from '../helpers/records.js';
@@ -19,7 +19,7 @@ import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
 import { startTempoReader, TEMPO_BIN } from '../helpers/tempo.js';
 import { startTempoRing } from '../helpers/tempo-pipeline.js';
 import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { findKafka, findTemporal, findVersitygw } from '../helpers/tools.js';
 import { eventually } from '../helpers/wait.js';
 
 const [classPath, temporalBinary, s3Binary] = [await findKafka(), await findTemporal(), await findVersitygw()];

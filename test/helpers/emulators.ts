@@ -10,9 +10,8 @@ import {
   type ServerCommand,
   startServerProcess,
 } from '../../src/workers/local-server/server-process.js';
-import { findAzurite, findFakeGcsServer } from './emulator-tools.js';
 import { s3Flags, startS3Server } from './s3-server.js';
-import { findVersitygw } from './tools.js';
+import { findAzurite, findFakeGcsServer, findVersitygw } from './tools.js';
 
 // No client may look for a cloud's metadata server, here or in a process that a test starts. Azure's has no such
 // switch, and looks only when it has no account key.

@@ -1,38 +1,14 @@
 import { execFile } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { cp, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { freePort, type ServerProcess, startServerProcess } from '../../src/workers/local-server/server-process.js';
-import { cachePath, fillCache, findOnPath } from '../../src/workers/local-server/tools.js';
-import { obtain, tell } from './tools.js';
 
-/** The same as in kafka-server/pom.xml. */
-const KAFKA_VERSION = '4.4.0';
 const run = promisify(execFile);
 const JAVA_OPTIONS = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];
 const CLUSTER_ID = 'AAAAAAAAAAAAAAAAAAAAAg';
 const READY_LOGGER = 'org.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer';
-
-/** The result is the broker's Java class path. */
-export function findKafka() {
-  return obtain('the Kafka broker', async () => {
-    if (!findOnPath('java')) throw new Error('java is not on PATH');
-    const folder = cachePath(`kafka-${KAFKA_VERSION}`);
-    if (!existsSync(folder)) await fillCache(folder, fetchKafka);
-    return `${folder}/lib/*`;
-  });
-}
-
-async function fetchKafka(parent: string) {
-  if (!findOnPath('mvn')) throw new Error('fetching it needs mvn on PATH');
-  tell(`Waiting for Maven to fetch Kafka ${KAFKA_VERSION}. This takes about 20 seconds, once.`);
-  const cwd = join(parent, 'server');
-  await cp(join(import.meta.dirname, 'kafka-server'), cwd, { recursive: true });
-  await run('mvn', ['--batch-mode', '--quiet', 'dependency:copy-dependencies', '-DoutputDirectory=lib'], { cwd });
-  return cwd;
-}
 
 export interface KafkaOptions {
   /** Beside the plain listener: by name, the security protocol of each. */

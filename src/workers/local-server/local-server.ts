@@ -6,11 +6,21 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
+import { isAlive } from './guard.js';
 import { createClaim, latestClaim, type ServerClaim, updateClaim } from './server-claim.js';
-import { freePort, READY_TIMEOUT_MS, type ServerProcess, startServerProcess } from './server-process.js';
+import {
+  freePort,
+  READY_TIMEOUT_MS,
+  retryForTakenPort,
+  type ServerProcess,
+  startServerProcess,
+} from './server-process.js';
 import { findTemporalBinary } from './temporal-binary.js';
 
+export { isAlive };
+
 const USUAL_PORTS = { port: 7233, uiPort: 8233 };
+const ANY_PORTS = { port: 0, uiPort: 0 };
 const WATCH_INTERVAL_MS = 1000;
 const SERVER_SETTINGS = [
   'frontend.enableServerVersionCheck=false',
@@ -106,13 +116,11 @@ async function settledClaim(dataDir: string): ReturnType<typeof latestClaim> {
 
 type Started = Promise<{ ports: Ports; server: ServerProcess }>;
 
-async function startOnFreePorts(binary: string, dataDir: string, wanted: Ports): Started {
-  try {
-    return await startOn(binary, dataDir, { port: await freePort(wanted.port), uiPort: await freePort(wanted.uiPort) });
-  } catch {
-    // Another server may have taken a port between our look and our start.
-    return startOn(binary, dataDir, { port: await freePort(), uiPort: await freePort() });
-  }
+function startOnFreePorts(binary: string, dataDir: string, wanted: Ports): Started {
+  return retryForTakenPort(2, async (isRetry) => {
+    const { port, uiPort } = isRetry ? ANY_PORTS : wanted;
+    return startOn(binary, dataDir, { port: await freePort(port), uiPort: await freePort(uiPort) });
+  });
 }
 
 async function startOn(binary: string, dataDir: string, { port, uiPort }: Ports): Started {
@@ -137,14 +145,6 @@ function addressesOf({ port, uiPort }: Ports): Omit<LocalServer, 'stop'> {
 
 async function isServing(claim: ServerClaim): Promise<boolean> {
   return claim.ready && isAlive(claim.pid) && (await acceptsConnections(claim.port));
-}
-
-export function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'EPERM';
-  }
 }
 
 async function acceptsConnections(port: number): Promise<boolean> {

@@ -1,28 +1,11 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MultilineError } from '../../support/errors.js';
+import { spawnGuarded } from './guard.js';
 
-const KEPT_OUTPUT_CHARACTERS = 16_000;
 export const READY_TIMEOUT_MS = 90_000;
-
-/**
- * A killed process runs no clean-up of its own. So the server is started by this guard, whose channel to us
- * the operating system closes however we end.
- */
-const GUARD_SCRIPT = `
-const [command, ...args] = process.argv.slice(1);
-const server = require('node:child_process').spawn(command, args, { stdio: ['ignore', 'inherit', 'inherit'] });
-server.on('spawn', () => process.send(server.pid, () => {}));
-server.on('error', (error) => { console.error(error.message); process.exit(1); });
-server.on('exit', (code) => process.exit(code ?? 1));
-process.on('disconnect', () => server.kill('SIGKILL'));
-// A service manager signals every process of the unit. The server must outlast our drain.
-process.on('SIGTERM', () => {});
-if (!process.connected) server.kill('SIGKILL');
-`;
 
 export interface ServerProcess {
   pid: number;
@@ -43,16 +26,7 @@ export interface ServerCommand {
 
 /** Starts a server that ends when this process does, even by SIGKILL, and waits until it is ready. */
 export async function startServerProcess({ command, args, env, isReady }: ServerCommand): Promise<ServerProcess> {
-  const guard = spawn(process.execPath, ['-e', GUARD_SCRIPT, '--', command, ...args], {
-    env: { ...process.env, NODE_OPTIONS: '', ...env },
-    stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-    // Its own process group keeps Ctrl-C at the terminal from reaching it.
-    detached: true,
-  });
-  let output = '';
-  for (const stream of [guard.stdout, guard.stderr]) {
-    stream?.on('data', (chunk: Buffer) => (output = (output + chunk.toString()).slice(-KEPT_OUTPUT_CHARACTERS)));
-  }
+  const { guard, output } = spawnGuarded(command, args, { env });
   const ended = once(guard, 'exit').then(() => {});
   const pid = await Promise.race([once(guard, 'message').then(([message]) => message as number), ended]);
   const stop = (): Promise<void> => {
@@ -62,11 +36,11 @@ export async function startServerProcess({ command, args, env, isReady }: Server
 
   const deadline = Date.now() + READY_TIMEOUT_MS;
   while (pid !== undefined && guard.exitCode === null && Date.now() < deadline) {
-    if (await isReady(output).catch(() => false)) return { pid, output: () => output, ended, stop };
+    if (await isReady(output()).catch(() => false)) return { pid, output, ended, stop };
     await sleep(50);
   }
   await stop();
-  throw new MultilineError([`${basename(command)} did not start. It printed:`, output.trim().split('\n')]);
+  throw new MultilineError([`${basename(command)} did not start. It printed:`, output().trim().split('\n')]);
 }
 
 /** A loopback port that is free now: `preferred` if it can be had. */
@@ -81,6 +55,23 @@ export async function freePort(preferred = 0): Promise<number> {
   const { port } = probe.address() as AddressInfo;
   await once(probe.close(), 'close');
   return port;
+}
+
+/**
+ * Another process may take a port between our look and a server's start, so `start` gets more than one try.
+ * Any failure counts, since each server and each system has its own words for this one.
+ */
+export async function retryForTakenPort<Started>(
+  tries: number,
+  start: (isRetry: boolean) => Promise<Started>,
+): Promise<Started> {
+  for (let tried = 1; ; tried++) {
+    try {
+      return await start(tried > 1);
+    } catch (error) {
+      if (tried === tries) throw error;
+    }
+  }
 }
 
 export async function answersHttp(url: string): Promise<boolean> {

@@ -2,7 +2,8 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, MultilineError, UsageError } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
-import { cachedExecutablePath, fillCache, findOnPath, goInstall, isExecutable } from './tools.js';
+import type { Build } from './build.js';
+import { findProgram, goInstall, isExecutable } from './tools.js';
 
 /** The newest release that `go install` accepts: later ones have a `replace` line in go.mod. */
 const CLI_VERSION = 'v1.5.1';
@@ -14,21 +15,20 @@ export async function findTemporalBinary(): Promise<string> {
     if (isExecutable(named)) return named;
     throw new UsageError(`TEMPORAL_CLI_PATH is ${named}, which is not an executable file. Correct it or unset it.`);
   }
-  const cached = cachedExecutablePath(`temporal-${CLI_VERSION}`);
-  return findOnPath('temporal') ?? (isExecutable(cached) ? cached : await fillCache(cached, downloadOrBuild));
+  return findProgram('temporal', `temporal-${CLI_VERSION}`, downloadOrBuild);
 }
 
-async function downloadOrBuild(folder: string): Promise<string> {
+async function downloadOrBuild(build: Build): Promise<string> {
   if (process.env.TAMP_OFFLINE !== '1') {
     try {
-      return await download(folder);
+      return await download(build);
     } catch (error) {
       logger.warn(`Could not download the Temporal server: ${messageOf(error)}`);
     }
   }
   try {
-    logger.info(`Waiting for Go to build the Temporal server (CLI ${CLI_VERSION}). This takes about 4 minutes, once.`);
-    return await goInstall(`github.com/temporalio/cli/cmd/temporal@${CLI_VERSION}`, folder);
+    build.announce(`Go to build the Temporal server (CLI ${CLI_VERSION})`, 'This takes about 4 minutes, once.');
+    return await goInstall(build, `github.com/temporalio/cli/cmd/temporal@${CLI_VERSION}`);
   } catch (error) {
     throw new MultilineError([
       `no Temporal server was found, and building one failed: ${messageOf(error)}`.split('\n'),
@@ -38,8 +38,9 @@ async function downloadOrBuild(folder: string): Promise<string> {
 }
 
 /** The SDK downloads only as part of starting a test server, so one is started and stopped again. */
-async function download(downloadDir: string): Promise<string> {
-  logger.info(`Waiting for the download of the Temporal server (CLI ${CLI_VERSION}). This happens once.`);
+async function download(build: Build): Promise<string> {
+  build.announce(`the download of the Temporal server (CLI ${CLI_VERSION})`, 'This happens once.');
+  const downloadDir = build.folder;
   const { TestWorkflowEnvironment } = await import('@temporalio/testing');
   const environment = await TestWorkflowEnvironment.createLocal({
     server: { executable: { type: 'cached-download', version: CLI_VERSION, downloadDir } },

@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { KafkaTopic } from '../../../src/tempo/builder/kafka/kafka-topic.js';
 import { builderSettings, createTopic, type TestTopic } from '../../helpers/kafka-client.js';
-import { findKafka, type KafkaServer, startKafkaServer } from '../../helpers/kafka-server.js';
+import { type KafkaServer, startKafkaServer } from '../../helpers/kafka-server.js';
 import { RECORD_TIME } from '../../helpers/records.js';
 import { Seeded } from '../../helpers/seeded.js';
+import { findKafka } from '../../helpers/tools.js';
 
 const classPath = await findKafka();
 const JAAS = 'org.apache.kafka.common.security';
