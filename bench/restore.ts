@@ -11,8 +11,8 @@ import { text } from 'node:stream/consumers';
 import { s3Flags, startS3Server } from '../test/helpers/s3-server.js';
 import { addBlocks, blocksOf, indexOf, TENANT } from '../test/helpers/sample-buckets.js';
 import { findTemporal, findVersitygw } from '../test/helpers/tools.js';
+import { TAMP } from './measure.js';
 
-const COMMAND = join(import.meta.dirname, '../dist/cli/main.js');
 const REPORT_USAGE = join(import.meta.dirname, 'children/report-usage.cjs');
 const [count, only] = [Number(process.argv[2] ?? 1000), process.argv[3]];
 const scratch = mkdtempSync(join(tmpdir(), 'tamp-bench-restore-'));
@@ -20,15 +20,7 @@ const env = { ...process.env, TEMPORAL_ADDRESS: undefined, TEMPORAL_CLI_PATH: aw
 
 /** The CPU is that of the command alone, without the servers of Temporal and S3. */
 async function tamp(args: string[]) {
-  const all = [
-    '--require',
-    REPORT_USAGE,
-    COMMAND,
-    ...args,
-    '--json',
-    '--data-dir',
-    mkdtempSync(join(scratch, 'data-')),
-  ];
+  const all = ['--require', REPORT_USAGE, TAMP, ...args, '--json', '--data-dir', mkdtempSync(join(scratch, 'data-'))];
   const child = spawn(process.execPath, all, { env, stdio: ['ignore', 'pipe', 'pipe', 'pipe'] });
   const outputs = Promise.all(child.stdio.slice(1).map((stream) => text(stream as Readable)));
   const [[code], [answer, log, usage]] = await Promise.all([once(child, 'close'), outputs]);

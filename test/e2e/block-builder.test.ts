@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { toUnixNanos } from '../../src/support/time.js';
 import type { BlockMeta } from '../../src/tempo/block/meta.js';
@@ -11,18 +11,22 @@ import { type KafkaServer, startKafkaServer } from '../helpers/kafka-server.js';
 import { otlpOf } from '../helpers/otlp.js';
 import { blocksIn, rowsOf, spansIn } from '../helpers/read-block.js';
 import { namedRecord, RECORD_TIME, recordsIn } from '../helpers/records.js';
-import { s3Flags, startS3Server } from '../helpers/s3-server.js';
+import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import { blocksOf, indexOf, scratchFolder, SHARED } from '../helpers/sample-buckets.js';
 import { Seeded } from '../helpers/seeded.js';
+import { stoppedWithFile } from '../helpers/server-rig.js';
 import { shopTrace, sortedTraceIds } from '../helpers/shop-traces.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
 import { startTempoReader, TEMPO_BIN } from '../helpers/tempo.js';
 import { startTempoRing } from '../helpers/tempo-pipeline.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findKafka, findTemporal, findVersitygw } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
+import { findKafka } from '../helpers/tools.js';
 import { eventually } from '../helpers/wait.js';
 
-const [classPath, temporalBinary, s3Binary] = [await findKafka(), await findTemporal(), await findVersitygw()];
+const classPath = await findKafka();
+const kafka = (classPath && stoppedWithFile(await startKafkaServer(classPath))) as KafkaServer;
+const temporal = await temporalForFile();
+const s3 = await s3ForFile();
 const NO_COMPACTION = '-overrides.defaults.compaction.compaction_disabled=true';
 const SHORT_CYCLE = '-block_builder.consume_cycle_duration=1s';
 const QUICK_INDEXES = '-backend_scheduler.provider.compaction.measure_interval=1s';
@@ -49,14 +53,7 @@ async function indexedSpans(bucket: string, tenant: string) {
   return names.sort();
 }
 
-describe.skipIf(!classPath || !temporalBinary)('the block-builder', { timeout: 240_000 }, () => {
-  let kafka: KafkaServer;
-  let temporal: TemporalServer;
-  beforeAll(async () => {
-    [kafka, temporal] = await Promise.all([startKafkaServer(classPath!), startTemporalServer(temporalBinary!)]);
-  });
-  afterAll(() => Promise.all([kafka?.stop(), temporal?.stop()]));
-
+describe.skipIf(!kafka || !temporal)('the block-builder', { timeout: 240_000 }, () => {
   async function newTopic(partitions = 1) {
     const topic = await createTopic(kafka.address, partitions);
     onTestFinished(async () => void (await topic.close()));
@@ -109,9 +106,7 @@ describe.skipIf(!classPath || !temporalBinary)('the block-builder', { timeout: 2
     },
   );
 
-  test.skipIf(!s3Binary)('run --once builds and then compacts, on S3, and reports what it passed over', async () => {
-    const s3 = await startS3Server(s3Binary!);
-    onTestFinished(s3.stop);
+  test.skipIf(!s3)('run --once builds and then compacts, on S3, and reports what it passed over', async () => {
     const [topic, bucket] = [await newTopic(3), await s3.createBucket('traces')];
     const run = () => start(['run', '--once'], topic, s3Flags(s3, 'traces'));
     const records = ['a/lost', '../x', 'a/0', 'b/0'].map((name) => inPartition(0, name, RECORD_TIME));

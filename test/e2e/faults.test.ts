@@ -10,7 +10,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import {
   addBlocks,
@@ -22,10 +22,9 @@ import {
   TENANT,
 } from '../helpers/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 
-const binary = await findTemporal();
+const temporal = await temporalForFile();
 
 function contentsOf(folder: string) {
   return readdirSync(folder).map((file) => [file, readFileSync(join(folder, file)).toString('base64')]);
@@ -33,11 +32,7 @@ function contentsOf(folder: string) {
 
 const leasesIn = (bucket: string) => readdirSync(bucket).filter((file) => file.startsWith('tamp-owner-'));
 
-describe.skipIf(!binary)('a bucket with faults', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('a bucket with faults', { timeout: 240_000 }, () => {
   const runOnce = (bucket: string) => startTamp(['run', '--once', '--json', '--bucket', bucket], temporal.env);
 
   it('has each bad block named and quarantined with its bytes untouched, and the rest compacted in that run', async () => {

@@ -1,13 +1,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { printable, printableJson } from '../../src/support/printable.js';
 import { addBlocks, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { runTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 
-const binary = await findTemporal();
+const temporal = await temporalForFile();
 const HOSTILE = 'a\u001b[2J\u009b2J\u007f\u202e\u2066\u2028\u2029\u0085\r\nFORGED';
 const SHOWN = String.raw`a\u001b[2J\u009b2J\u007f\u202e\u2066\u2028\u2029\u0085\r\nFORGED`;
 // eslint-disable-next-line no-control-regex
@@ -24,11 +23,7 @@ it('no character is left that is unsafe, and JSON keeps its value', () => {
   expect([UNSAFE.test(printable(all)), UNSAFE.test(json), JSON.parse(json)]).toEqual([false, false, { [all]: all }]);
 });
 
-describe.skipIf(!binary)('text from the bucket', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('text from the bucket', { timeout: 240_000 }, () => {
   async function expectEscaped(args: string[], env: Record<string, string> = {}) {
     const { stdout, stderr } = await runTamp(args, env);
     expect(stdout + stderr, args.join(' ')).not.toMatch(UNSAFE);

@@ -2,18 +2,18 @@ import { spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
 import { startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
+import { findSystemProgram } from '../helpers/tools.js';
 
-const binary = await findTemporal();
+const temporal = await temporalForFile();
 /** Under the 2 GiB at which Node itself would refuse to read a file. */
 const HUGE_BYTES = 1.9e9;
 /** A cap counts what is mapped, used or not: half a gigabyte for each of Node's threads, of which a run has three. */
 const cappedAt = (gigabytes: number) => ['prlimit', `--data=${gigabytes * 1e9}`];
-const canCap = spawnSync('prlimit', ['--version']).status === 0;
+const canCap = await findSystemProgram('prlimit');
 const MAX_RESIDENT_BYTES = 800e6;
 const PEAK_MEMORY = join(import.meta.dirname, '../../bench/children/peak-memory.cjs');
 const OUT_OF_MEMORY = /allocation failed|out of memory|could not allocate|ENOMEM|Invalid (string|array)/i;
@@ -53,11 +53,7 @@ function bucketOfHugeFiles() {
   return { bucket, tenants: [...Object.keys(files), 'sound'] };
 }
 
-describe.skipIf(!binary || !canCap)('huge files, under a memory cap', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal || !canCap)('huge files, under a memory cap', { timeout: 240_000 }, () => {
   async function capped(...args: string[]) {
     const preload = join(scratchFolder(), 'report.cjs');
     const peak = `require(${JSON.stringify(PEAK_MEMORY)}).ownPeakBytes()`;

@@ -2,30 +2,21 @@ import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { IDENTITY_KEY } from '../../src/commit/control/identity.js';
-import { s3Flags, type S3Server, startS3Server } from '../helpers/s3-server.js';
+import { startSharedAddress } from '../helpers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { startSharedAddress } from '../helpers/shared-address.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
-const s3Binary = await findVersitygw();
+const temporal = await temporalForFile();
+const servers = [await s3ForFile('production'), await s3ForFile('staging')];
 
 const identityOf = (folder: string) => JSON.parse(readFileSync(join(folder, IDENTITY_KEY), 'utf8')).id;
 
-describe.skipIf(!temporalBinary || !s3Binary)("a bucket's identity", { timeout: 300_000 }, () => {
-  let temporal: TemporalServer;
-  let servers: S3Server[] = [];
-  beforeAll(async () => {
-    temporal = await startTemporalServer(temporalBinary!);
-    servers = [await startS3Server(s3Binary!, 'production'), await startS3Server(s3Binary!, 'staging')];
-  });
-  afterAll(() => Promise.all([temporal, ...servers].map((each) => each?.stop())));
-
+describe.skipIf(!temporal || !servers[0])("a bucket's identity", { timeout: 300_000 }, () => {
   it('keeps production and its exact copy apart, at one address and in one namespace', async () => {
     const [name, host] = [randomUUID(), await startSharedAddress(servers)];
     const [production, staging] = await Promise.all(

@@ -1,13 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { lstatSync, mkdirSync, readdirSync, renameSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 
-const binary = await findTemporal();
+const temporal = await temporalForFile();
 const LONG_AGO = new Date('2020-01-01T00:00:00Z');
 const EXPIRED = { startTime: '2020-01-01T00:00:00Z', endTime: '2020-01-01T00:05:00Z' };
 const DELETING = [
@@ -30,11 +29,7 @@ function age(folder: string) {
   for (const path of pathsIn(folder)) if (lstatSync(path).isFile()) utimesSync(path, LONG_AGO, LONG_AGO);
 }
 
-describe.skipIf(!binary)('symbolic links in a bucket', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('symbolic links in a bucket', { timeout: 240_000 }, () => {
   const start = (bucket: string, ...args: string[]) => startTamp([...args, '--bucket', bucket, '--json'], temporal.env);
 
   it('are reported, and a run changes nothing behind them or because of them', async () => {

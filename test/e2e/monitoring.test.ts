@@ -1,14 +1,13 @@
-import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { metricsIn, shippedQueries } from '../helpers/deploy-tools.js';
 import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
+import { listenOnLoopback } from '../helpers/server-rig.js';
 import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const binary = await findTemporal();
+const temporal = await temporalForFile();
 
 const LISTEN = '-tamp.http.listen=127.0.0.1:0';
 const PROVIDER = 'backend_scheduler.provider.compaction';
@@ -27,11 +26,7 @@ async function portOf(tamp: TampProcess) {
   return { text, samples };
 }
 
-describe.skipIf(!binary)('watching a running Tamp', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal.stop());
-
+describe.skipIf(!temporal)('watching a running Tamp', { timeout: 240_000 }, () => {
   it("counts a merge under Tempo's names, has every metric that deploy/ uses, and tells of it in status", async () => {
     const bucket = scratchFolder();
     const [input] = addBlocks(bucket, 4, recently());
@@ -76,10 +71,9 @@ describe.skipIf(!binary)('watching a running Tamp', { timeout: 240_000 }, () => 
 it('shows the status from the bucket alone when Temporal is down, and says so', async () => {
   const bucket = scratchFolder();
   addBlocks(bucket, 4, recently());
-  const dead = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
-  await once(dead, 'listening');
-  const env = { TEMPORAL_ADDRESS: `127.0.0.1:${(dead.address() as { port: number }).port}` };
-  const { code, stdout } = await runTamp(['status', '--bucket', bucket], env).finally(() => dead.close());
+  const dead = await listenOnLoopback(createServer((socket) => socket.destroy()));
+  const env = { TEMPORAL_ADDRESS: dead.host };
+  const { code, stdout } = await runTamp(['status', '--bucket', bucket], env).finally(dead.stop);
   expect(code).toBe(0);
   expect(stdout).toContain(
     `From the bucket alone, without running jobs. Cannot use Temporal at ${env.TEMPORAL_ADDRESS}`,

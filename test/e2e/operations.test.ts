@@ -1,22 +1,19 @@
-import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { createServer, request as forward } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { parseMeta } from '../../src/tempo/block/meta-json.js';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import { meaningOf, rowsOf } from '../helpers/read-block.js';
-import { s3Flags, startS3Server } from '../helpers/s3-server.js';
+import { startReadOnlyProxy } from '../helpers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const binary = await findTemporal();
-const s3Binary = await findVersitygw();
+const temporal = await temporalForFile();
+const s3 = await s3ForFile();
 const RETENTION = '-backend_worker.compaction.block_retention=48h';
 const LONG_AGO = { startTime: '2020-01-01T00:00:00Z', endTime: '2020-01-01T00:05:00Z' };
 
@@ -39,33 +36,10 @@ function stateOf(bucket: string) {
   return paths.sort().map((path) => [path, statSync(join(bucket, path)).mtimeMs]);
 }
 
-/** A proxy to the test's S3 server that denies all but reads, as read-only keys would. */
-async function startReadOnlyProxy(endpoint: string) {
-  const denied: string[] = [];
-  const proxy = createServer((request, response) => {
-    const { method = '', url, headers } = request;
-    if (!['GET', 'HEAD'].includes(method)) {
-      denied.push(`${method} ${url}`);
-      return response.writeHead(403).end();
-    }
-    const upstream = forward(endpoint + url, { method, headers }, (answer) => {
-      answer.pipe(response.writeHead(answer.statusCode!, answer.headers));
-    });
-    upstream.on('error', () => response.destroy()).end();
-  });
-  await once(proxy.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void proxy.close().closeAllConnections());
-  return { host: `127.0.0.1:${(proxy.address() as AddressInfo).port}`, denied };
-}
-
 const blocksAndBytes = (report: { blocks: { block: string; bytes: number }[] }) =>
   report.blocks.map(({ block, bytes }) => [block, bytes]);
 
-describe.skipIf(!binary)('steering', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('steering', { timeout: 240_000 }, () => {
   const start = (bucket: string, ...args: string[]) => startTamp([...args, '--bucket', bucket], temporal.env);
   const tamp = (bucket: string, ...args: string[]) => jsonOf(start(bucket, ...args, '--json'));
 
@@ -84,7 +58,7 @@ describe.skipIf(!binary)('steering', { timeout: 240_000 }, () => {
     expect(stateOf(bucket)).toEqual(before);
     expect(preview.blocks).toHaveLength(expected.get(traceID)!.length);
 
-    const report = await jsonOf(startTamp([...args, '--yes'], { TEMPORAL_CLI_PATH: binary! }));
+    const report = await jsonOf(startTamp([...args, '--yes']));
     expect(report).toMatchObject({
       done: true,
       retiredBlocks: preview.blocks.length,
@@ -140,7 +114,7 @@ describe.skipIf(!binary)('steering', { timeout: 240_000 }, () => {
     const original = await tracesIn(bucket);
     const run = ['run', '--once', '--json', '--bucket', bucket, RETENTION];
     // On a server of its own, since a restore would wait to see whether that run's worker is still there.
-    await jsonOf(startTamp(run, { TEMPORAL_CLI_PATH: binary! }));
+    await jsonOf(startTamp(run));
     const before = stateOf(bucket);
     const { bytes } = await tamp(bucket, 'restore', blocks[0], '--dry-run');
     expect([blocksOf(bucket).live, stateOf(bucket)]).toEqual([[], before]);
@@ -186,9 +160,7 @@ describe.skipIf(!binary)('steering', { timeout: 240_000 }, () => {
     expect(run.output.stderr).toContain('Blocks have arrived although a was purged');
   });
 
-  it.skipIf(!s3Binary)('on S3, previews each command with read-only keys, and then does as it said', async () => {
-    const s3 = await startS3Server(s3Binary!);
-    onTestFinished(() => s3.stop());
+  it.skipIf(!s3)('on S3, previews each command with read-only keys, and then does as it said', async () => {
     const bucket = await s3.createBucket('traces');
     const [block] = addBlocks(bucket, 1, LONG_AGO);
     const [traceID, ...others] = (await tracesIn(bucket)).keys();
@@ -197,9 +169,7 @@ describe.skipIf(!binary)('steering', { timeout: 240_000 }, () => {
       await jsonOf(startTamp([...args, '--dry-run', '--json', ...s3Flags(s3, 'traces', { host })])),
       await jsonOf(startTamp([...args, '--yes', '--json', ...s3Flags(s3, 'traces')], temporal.env)),
     ];
-    await jsonOf(
-      startTamp(['run', '--once', '--json', RETENTION, ...s3Flags(s3, 'traces')], { TEMPORAL_CLI_PATH: binary! }),
-    );
+    await jsonOf(startTamp(['run', '--once', '--json', RETENTION, ...s3Flags(s3, 'traces')]));
 
     const [toRestore, restored] = await previewAndRun('restore', block);
     expect(restored).toMatchObject({ ...toRestore, dryRun: false });

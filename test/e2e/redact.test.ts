@@ -7,11 +7,10 @@ import { listRedactions, readRedaction, writeRedaction } from '../../src/tempo/r
 import { namedTrace } from '../helpers/records.js';
 import { scratchFolder } from '../helpers/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { writeBlock } from '../helpers/write-block.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile();
 const BLOOM_HEADER_BYTES = 24;
 const trace = namedTrace('secret');
 const redact = (folder: string, ...more: string[]) =>
@@ -53,11 +52,9 @@ test('a tenant behind a symbolic link keeps a redaction from being done', async 
   }
 }, 60_000);
 
-test.skipIf(!temporalBinary)(
+test.skipIf(!temporal)(
   'a second try ends the first, even if no block holds the trace any more',
   async () => {
-    const temporal = await startTemporalServer(temporalBinary!);
-    onTestFinished(() => temporal.stop());
     const folder = scratchFolder();
     const store = new FolderStore(folder);
     const { tenantID: tenant } = (await writeBlock(store, [namedTrace('other')])).meta;

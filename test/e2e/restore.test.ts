@@ -1,14 +1,13 @@
 import { copyFileSync, readFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const binary = await findTemporal();
+const temporal = await temporalForFile();
 const HOUR = 3_600_000;
 const onDay = (day: number) => ({ startTime: `2020-01-0${day}T00:00:00Z`, endTime: `2020-01-0${day}T00:05:00Z` });
 const idsOf = (entries: { block: string }[]) => entries.map(({ block }) => block);
@@ -82,11 +81,7 @@ describe('tamp blocks', () => {
   });
 });
 
-describe.skipIf(!binary)('tamp restore, of many blocks', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(binary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('tamp restore, of many blocks', { timeout: 240_000 }, () => {
   const start = (bucket: string, args: string[], input?: string) =>
     startTamp(['restore', ...args, '--bucket', bucket, '--json'], temporal.env, { input });
 

@@ -1,22 +1,17 @@
 import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/config/units.js';
 import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile();
 const keeping = (retention: string) =>
   `overrides:\n  billing:\n    compaction: {block_retention: ${retention}}\n    global: {max_bytes_per_trace: 5000000}\n`;
 
-describe.skipIf(!temporalBinary)('a wrong retention', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('a wrong retention', { timeout: 240_000 }, () => {
   /** The tenant `billing` keeps ten years and has one block, 100 days old. Other tenants keep the default 14 days. */
   function deployment() {
     const [bucket, files] = [scratchFolder(), scratchFolder()];

@@ -1,9 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { findOnPath } from '../../src/workers/local-server/tools.js';
+import { describe, expect, it } from 'vitest';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
-import { s3Flags, type S3Server, startS3Server } from '../helpers/s3-server.js';
+import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import {
   addBlocks,
   blocksOf,
@@ -16,12 +15,13 @@ import {
 } from '../helpers/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
 import { startTemporalGateway } from '../helpers/temporal-gateway.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
+import { findSystemProgram } from '../helpers/tools.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
-const s3Binary = await findVersitygw();
+const temporal = await temporalForFile('traces');
+const s3 = await s3ForFile();
+const openssl = await findSystemProgram('openssl');
 
 function liveMetaOf(bucket: string) {
   const { live } = blocksOf(bucket);
@@ -47,11 +47,7 @@ function textIn(value: unknown): string {
   return value && typeof value === 'object' ? Object.values(value).map(textIn).join(' ') : String(value);
 }
 
-describe.skipIf(!temporalBinary)('tamp run --once', { timeout: 180_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!, 'traces')));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('tamp run --once', { timeout: 180_000 }, () => {
   const runOnce = (args: string[], code = 0) =>
     jsonOf(startTamp(['run', '--once', '--json', ...args], temporal.env), code);
 
@@ -69,11 +65,7 @@ describe.skipIf(!temporalBinary)('tamp run --once', { timeout: 180_000 }, () => 
     });
   });
 
-  describe.skipIf(!s3Binary)('on S3', () => {
-    let s3: S3Server;
-    beforeAll(async () => void (s3 = await startS3Server(s3Binary!)));
-    afterAll(() => s3?.stop());
-
+  describe.skipIf(!s3)('on S3', () => {
     it.each([
       { name: 'plain', prefix: '' },
       { name: 'prefixed', prefix: 'eu/traces' },
@@ -144,22 +136,19 @@ describe.skipIf(!temporalBinary)('tamp run --once', { timeout: 180_000 }, () => 
     expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining('no namespace "nope"') });
   });
 
-  it.skipIf(!findOnPath('openssl'))(
-    "works over TLS with an API key, and without an operator's permissions",
-    async () => {
-      const gateway = await startTemporalGateway(temporal.address, 'the-api-key');
-      const bucket = scratchFolder();
-      addBlocks(bucket, 2);
-      // This uses the default namespace, in which no test has registered the search attributes.
-      const env = { TEMPORAL_ADDRESS: gateway.address, TEMPORAL_TLS_SERVER_CA_CERT_PATH: gateway.certFile };
-      const args = ['run', '--once', '--bucket', bucket];
+  it.skipIf(!openssl)("works over TLS with an API key, and without an operator's permissions", async () => {
+    const gateway = await startTemporalGateway(openssl!, temporal.address, 'the-api-key');
+    const bucket = scratchFolder();
+    addBlocks(bucket, 2);
+    // This uses the default namespace, in which no test has registered the search attributes.
+    const env = { TEMPORAL_ADDRESS: gateway.address, TEMPORAL_TLS_SERVER_CA_CERT_PATH: gateway.certFile };
+    const args = ['run', '--once', '--bucket', bucket];
 
-      const refused = await runTamp(args, { ...env, TEMPORAL_API_KEY: 'another-key' });
-      expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/Cannot use Temporal at .*bad API key/) });
-      expect(refused.stderr).not.toContain('another-key');
-      const accepted = await runTamp(args, { ...env, TEMPORAL_API_KEY: 'the-api-key' });
-      expect(accepted).toMatchObject({ code: 0, stderr: expect.stringContaining('no search attributes') });
-      expect(blocksOf(bucket).live).toHaveLength(1);
-    },
-  );
+    const refused = await runTamp(args, { ...env, TEMPORAL_API_KEY: 'another-key' });
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/Cannot use Temporal at .*bad API key/) });
+    expect(refused.stderr).not.toContain('another-key');
+    const accepted = await runTamp(args, { ...env, TEMPORAL_API_KEY: 'the-api-key' });
+    expect(accepted).toMatchObject({ code: 0, stderr: expect.stringContaining('no search attributes') });
+    expect(blocksOf(bucket).live).toHaveLength(1);
+  });
 });

@@ -1,15 +1,14 @@
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { copyIntoStore } from '../helpers/bucket-copies.js';
 import { AZURE_KEY, startAzure, startS3 } from '../helpers/emulators.js';
 import { FIXTURE_BUCKETS } from '../helpers/sample-buckets.js';
 import { runTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { behindProxy } from '../storage/exercise.js';
 import { s3Error } from '../storage/proxy.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile();
 const [s3, azure] = await Promise.all([startS3(), startAzure()]);
 
 const CUSTOMER_KEY = 'the-customer-key-of-32-letters!!';
@@ -24,11 +23,7 @@ const STORES = [
   { name: 'Azure', emulator: azure, secrets: [AZURE_KEY], moreFlags: [] },
 ];
 
-describe.skipIf(!temporalBinary)('secrets', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('secrets', { timeout: 240_000 }, () => {
   /** The bytes that Temporal stores for every workflow, payloads and stack traces included. */
   async function allHistories() {
     let text = '';

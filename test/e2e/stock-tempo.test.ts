@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import {
   addBlocks,
@@ -15,11 +15,10 @@ import {
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
 import { readMetric, startTempoReader, TEMPO_BIN } from '../helpers/tempo.js';
 import type { TempoClient } from '../helpers/tempo-client.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile, type TemporalServer } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = TEMPO_BIN && (await findTemporal());
+const temporal = (TEMPO_BIN && (await temporalForFile())) as TemporalServer;
 const REAL_TRACES = join(SHARED, 'bench/real');
 
 /** Between them they read plain and dedicated columns, lists, and the numbers that a merge computes afresh. */
@@ -80,11 +79,7 @@ async function sampledAnswers(client: TempoClient) {
   return { all, failed, traces, services: await client.tagValues('resource.service.name') };
 }
 
-describe.skipIf(!temporalBinary)('stock Tempo (set TEMPO_BIN), reading our index', { timeout: 300_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('stock Tempo (set TEMPO_BIN), reading our index', { timeout: 300_000 }, () => {
   it.each(tempoWrittenBuckets())('answers for $name as it does on its own output', async ({ folder }) => {
     const bucket = copyFolder(join(folder, 'input'));
     const report = await jsonOf(startTamp(['run', '--once', '--json', '--bucket', bucket], temporal.env));

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
@@ -17,13 +17,12 @@ import {
   TENANT,
 } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 import { behindProxy, keysOf } from '../storage/exercise.js';
 import { type Behaviour, faithful, s3Error } from '../storage/proxy.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile();
 const { s3, gcs, azure } = await startEmulators();
 
 const SAMPLE = join(FIXTURE_BUCKETS, 'vparquet4-replicated');
@@ -62,11 +61,7 @@ function unreliable(): Behaviour {
   };
 }
 
-describe.skipIf(!temporalBinary)('a run on each kind of store', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('a run on each kind of store', { timeout: 240_000 }, () => {
   const run = (...flags: string[]) => startTamp(['run', '--json', ...flags], temporal.env);
   const blocksIn = async (store: ObjectStore) =>
     new Set((await keysOf(store, `${TENANT}/`)).flatMap((key) => /^[^/]+\/([^/]+)\//.exec(key)?.[1] ?? []));

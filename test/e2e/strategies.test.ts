@@ -2,19 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import { askForStatus } from '../helpers/cycle-status.js';
-import { startS3Gate } from '../helpers/s3-gate.js';
-import { s3Flags, type S3Server, startS3Server } from '../helpers/s3-server.js';
+import { startS3Gate } from '../helpers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import { addBlocks, blocksOf, copyFolder, FIXTURE_BUCKETS, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
-const s3Binary = await findVersitygw();
+const temporal = await temporalForFile();
+const s3 = await s3ForFile();
 const SAMPLE = join(FIXTURE_BUCKETS, 'vparquet5-plain');
 
 function liveShards(bucket: string) {
@@ -33,15 +32,7 @@ function rewriteIndexAsTempo(bucket: string) {
   writeFileSync(path, gzipSync(JSON.stringify(index)));
 }
 
-describe.skipIf(!temporalBinary || !s3Binary)('strategies and scheduling, as processes', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  let s3: S3Server;
-  beforeAll(async () => {
-    temporal = await startTemporalServer(temporalBinary!);
-    s3 = await startS3Server(s3Binary!);
-  });
-  afterAll(() => Promise.all([temporal?.stop(), s3?.stop()]));
-
+describe.skipIf(!temporal || !s3)('strategies and scheduling, as processes', { timeout: 240_000 }, () => {
   it("splits and merges, and keeps the shards through a restart, Tempo's index and a new count", async () => {
     const bucket = copyFolder(join(SAMPLE, 'input'));
     const flags = ['--json', '--bucket', bucket, '-tamp.strategy=split-and-merge', '-tamp.split_and_merge.groups=2'];

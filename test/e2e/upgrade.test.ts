@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { NativeConnection, Worker } from '@temporalio/worker';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { leaseKey } from '../../src/commit/layout.js';
 import { cycleIdOf } from '../../src/workers/identity/bucket-name.js';
 import { repeat } from '../../src/workers/repeat.js';
@@ -11,18 +11,13 @@ import { workerQueueOf } from '../../src/workflows/names.js';
 import { beginWithOtherCode } from '../helpers/other-code.js';
 import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile();
 installSdkRuntime();
 
-describe.skipIf(!temporalBinary)('a cycle of a release that knew no identity', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('a cycle of a release that knew no identity', { timeout: 240_000 }, () => {
   const statusOf = async ({ workflowId, runId }: { workflowId: string; runId?: string }) =>
     (await temporal.client.workflow.getHandle(workflowId, runId).describe()).status.name;
 

@@ -1,22 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { writeTicket } from '../../src/workers/on-request/ticket.js';
 import { finalResultOf } from '../../src/workers/watchdog/replace-workflow.js';
 import { beginWithOtherCode } from '../helpers/other-code.js';
 import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile();
 
-describe.skipIf(!temporalBinary)('the watchdog', { timeout: 300_000 }, () => {
-  let temporal: TemporalServer;
-  beforeAll(async () => void (temporal = await startTemporalServer(temporalBinary!)));
-  afterAll(() => temporal?.stop());
-
+describe.skipIf(!temporal)('the watchdog', { timeout: 300_000 }, () => {
   it('replaces every kind of workflow whose history does not replay, with only `tamp worker` left', async () => {
     const { client } = temporal;
     const folder = scratchFolder();

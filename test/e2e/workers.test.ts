@@ -1,26 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { askForStatus } from '../helpers/cycle-status.js';
-import { startS3Gate } from '../helpers/s3-gate.js';
-import { s3Flags, type S3Server, startS3Server } from '../helpers/s3-server.js';
+import { startS3Gate } from '../helpers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import { addBlocks, blocksOf, indexOf } from '../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../helpers/temporal-server.js';
-import { findTemporal, findVersitygw } from '../helpers/tools.js';
+import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const temporalBinary = await findTemporal();
-const s3Binary = await findVersitygw();
+const temporal = await temporalForFile();
+const s3 = await s3ForFile();
 
-describe.skipIf(!temporalBinary || !s3Binary)('worker processes', { timeout: 240_000 }, () => {
-  let temporal: TemporalServer;
-  let s3: S3Server;
-  beforeAll(async () => {
-    temporal = await startTemporalServer(temporalBinary!);
-    s3 = await startS3Server(s3Binary!);
-  });
-  afterAll(() => Promise.all([temporal?.stop(), s3?.stop()]));
-
+describe.skipIf(!temporal || !s3)('worker processes', { timeout: 240_000 }, () => {
   /** A bucket whose merges stand still until the gate opens, and a way to start commands on it, one thread each. */
   async function gatedBucket(blockCount: number, stopAt: 'merge' | 'verify' = 'merge') {
     const name = randomUUID();

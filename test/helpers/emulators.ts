@@ -1,17 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
-import { afterAll } from 'vitest';
 import { splitTempoFlags } from '../../src/cli/options/settings-options.js';
 import { requireStorage } from '../../src/config/settings.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';
-import {
-  answersHttp,
-  freePort,
-  type ServerCommand,
-  startServerProcess,
-} from '../../src/workers/local-server/server-process.js';
-import { s3Flags, startS3Server } from './s3-server.js';
-import { findAzurite, findFakeGcsServer, findVersitygw } from './tools.js';
+import { answersHttp } from '../../src/workers/local-server/server-process.js';
+import { s3Flags, s3ForFile } from './s3-server.js';
+import { startOnFreePort, stoppedWithFile } from './server-rig.js';
+import { findAzurite, findFakeGcsServer } from './tools.js';
 
 // No client may look for a cloud's metadata server, here or in a process that a test starts. Azure's has no such
 // switch, and looks only when it has no account key.
@@ -37,19 +32,6 @@ function flagsOf(backend: string, keys: Record<string, string | boolean>) {
   return [`-storage.trace.backend=${backend}`, ...flags];
 }
 
-/** A port that was free can be taken before the server binds it. Returns the host; the server stops with the file. */
-async function startOnFreePort(commandFor: (port: number) => ServerCommand, triesLeft = 3): Promise<string> {
-  const port = await freePort();
-  try {
-    const server = await startServerProcess(commandFor(port));
-    afterAll(() => server.stop());
-    return `127.0.0.1:${port}`;
-  } catch (error) {
-    if (triesLeft === 1 || !String(error).includes('address already in use')) throw error;
-    return startOnFreePort(commandFor, triesLeft - 1);
-  }
-}
-
 /** Call it at the top of a test file. A server that cannot be had is undefined, and the others stop with the file. */
 export async function startEmulators() {
   const [s3, gcs, azure] = await Promise.all([startS3(), startGcs(), startAzure()]);
@@ -57,10 +39,8 @@ export async function startEmulators() {
 }
 
 export async function startS3(): Promise<Emulator | undefined> {
-  const binary = await findVersitygw();
-  if (!binary) return undefined;
-  const server = await startS3Server(binary);
-  afterAll(() => server.stop());
+  const server = await s3ForFile();
+  if (!server) return undefined;
   return {
     host: server.host,
     async newBucket() {
@@ -75,11 +55,12 @@ export async function startS3(): Promise<Emulator | undefined> {
 export async function startGcs(): Promise<Emulator | undefined> {
   const command = await findFakeGcsServer();
   if (!command) return undefined;
-  const ownHost = await startOnFreePort((port) => ({
+  const server = await startOnFreePort((port) => ({
     command,
     args: ['-scheme=http', '-host=127.0.0.1', `-port=${port}`, '-backend=memory', '-log-level=error'],
     isReady: () => answersHttp(`http://127.0.0.1:${port}/_internal/healthcheck`),
   }));
+  const ownHost = stoppedWithFile(server).host;
   return {
     host: ownHost,
     async newBucket() {
@@ -102,12 +83,13 @@ export async function startAzure(): Promise<Emulator | undefined> {
   const script = await findAzurite();
   if (!script) return undefined;
   const switches = ['--disableTelemetry', '--inMemoryPersistence', '--skipApiVersionCheck', '--silent'];
-  const ownHost = await startOnFreePort((port) => ({
+  const server = await startOnFreePort((port) => ({
     command: process.execPath,
     args: [script, '--blobHost', '127.0.0.1', '--blobPort', `${port}`, ...switches],
     env: { AZURITE_ACCOUNTS: `${AZURE_ACCOUNT}:${AZURE_KEY}` },
     isReady: async (output) => output.includes('successfully listens'),
   }));
+  const ownHost = stoppedWithFile(server).host;
   const credential = new StorageSharedKeyCredential(AZURE_ACCOUNT, AZURE_KEY);
   const service = new BlobServiceClient(`http://${ownHost}/${AZURE_ACCOUNT}`, credential);
   const account = { storage_account_name: AZURE_ACCOUNT, storage_account_key: AZURE_KEY };

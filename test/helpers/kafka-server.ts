@@ -3,7 +3,13 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { freePort, type ServerProcess, startServerProcess } from '../../src/workers/local-server/server-process.js';
+import {
+  freePort,
+  retryForTakenPort,
+  type ServerProcess,
+  startServerProcess,
+} from '../../src/workers/local-server/server-process.js';
+import { PORT_TRIES } from './server-rig.js';
 
 const run = promisify(execFile);
 const JAVA_OPTIONS = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m'];
@@ -25,6 +31,12 @@ export type KafkaServer = Awaited<ReturnType<typeof startKafkaServer>>;
 /** A real broker on loopback ports. `classPath` comes from `findKafka`. */
 export async function startKafkaServer(classPath: string, options: KafkaOptions = {}) {
   const folder = await mkdtemp(join(tmpdir(), 'tamp-kafka-'));
+  return retryForTakenPort(PORT_TRIES, () => startBroker(classPath, folder, options));
+}
+
+async function startBroker(classPath: string, folder: string, options: KafkaOptions) {
+  // What an earlier try formatted cannot be formatted again.
+  await rm(join(folder, 'data'), { recursive: true, force: true });
   const protocols = { PLAINTEXT: 'PLAINTEXT', ...options.listeners, CONTROLLER: 'PLAINTEXT' };
   const ports: Record<string, number> = {};
   for (const name of Object.keys(protocols)) ports[name] = await freePort();

@@ -1,21 +1,22 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { answersHttp, freePort, startServerProcess } from '../../src/workers/local-server/server-process.js';
+import { answersHttp } from '../../src/workers/local-server/server-process.js';
+import { startOnFreePort, stoppedWithFile } from './server-rig.js';
+import { findVersitygw } from './tools.js';
 
 export type S3Server = Awaited<ReturnType<typeof startS3Server>>;
 
 /** `binary` comes from `findVersitygw`. */
 export async function startS3Server(binary: string, accessKey = 'test-access-key') {
   const root = await mkdtemp(join(tmpdir(), 'tamp-s3-'));
-  const host = `127.0.0.1:${await freePort()}`;
   const secretKey = 'test-secret-key';
-  const flags = ['--port', host, '--access', accessKey, '--secret', secretKey, '--health', '/health'];
-  const server = await startServerProcess({
+  const flags = ['--access', accessKey, '--secret', secretKey, '--health', '/health', '--quiet', '--keep-alive'];
+  const { host, stop } = await startOnFreePort((_, host) => ({
     command: binary,
-    args: [...flags, '--quiet', '--keep-alive', 'posix', root],
+    args: ['--port', host, ...flags, 'posix', root],
     isReady: () => answersHttp(`http://${host}/health`),
-  });
+  }));
   return {
     host,
     endpoint: `http://${host}`,
@@ -28,10 +29,16 @@ export async function startS3Server(binary: string, accessKey = 'test-access-key
       return join(root, name);
     },
     async stop() {
-      await server.stop();
+      await stop();
       await rm(root, { recursive: true, force: true });
     },
   };
+}
+
+/** Call it at the top of a test file. It is undefined if it cannot be had, and otherwise stops with the file. */
+export async function s3ForFile(accessKey?: string) {
+  const binary = await findVersitygw();
+  return (binary && stoppedWithFile(await startS3Server(binary, accessKey))) as S3Server;
 }
 
 /** Tempo's flags for a bucket on this server. `host` may be that of a proxy before it. */

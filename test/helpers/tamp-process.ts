@@ -5,7 +5,7 @@ import { onTestFailed, onTestFinished } from 'vitest';
 import { scratchFolder } from './sample-buckets.js';
 import { eventually } from './wait.js';
 
-const BUILT_COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
+export const BUILT_COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
 
 export type TampProcess = ReturnType<typeof startTamp>;
 
@@ -16,16 +16,20 @@ interface Launch {
   under?: string[];
 }
 
-/** Runs the built command, apart from the developer's own Temporal and state. It is killed when the test ends. */
-export function startTamp(args: string[], env: Record<string, string> = {}, { input, under = [] }: Launch = {}) {
-  const home = scratchFolder();
+/** This process's environment without the developer's own Temporal, keys and log settings, and with `own`. */
+export function isolatedEnv(own: Record<string, string>) {
   const inherited = Object.entries(process.env).filter(
     ([name]) => !/^(TEMPORAL_(?!CLI_PATH)|AWS_|TAMP_LOG)/.test(name),
   );
-  const isolation = { XDG_STATE_HOME: home, XDG_CONFIG_HOME: home, AWS_EC2_METADATA_DISABLED: 'true' };
+  return { ...Object.fromEntries(inherited), AWS_EC2_METADATA_DISABLED: 'true', ...own };
+}
+
+/** Runs the built command, apart from the developer's own Temporal and state. It is killed when the test ends. */
+export function startTamp(args: string[], env: Record<string, string> = {}, { input, under = [] }: Launch = {}) {
+  const home = scratchFolder();
   const [program, ...programArgs] = [...under, process.execPath, BUILT_COMMAND, ...args];
   const child = spawn(program, programArgs, {
-    env: { ...Object.fromEntries(inherited), ...isolation, ...env },
+    env: isolatedEnv({ XDG_STATE_HOME: home, XDG_CONFIG_HOME: home, ...env }),
   });
   // It may end without reading.
   child.stdin.on('error', () => {}).end(input);

@@ -5,9 +5,11 @@ import { stringify } from 'yaml';
 import {
   answersHttp,
   freePort,
+  retryForTakenPort,
   type ServerProcess,
   startServerProcess,
 } from '../../src/workers/local-server/server-process.js';
+import { PORT_TRIES } from './server-rig.js';
 import { TempoClient } from './tempo-client.js';
 import { eventually } from './wait.js';
 
@@ -21,13 +23,16 @@ export interface TempoProcess extends ServerProcess {
   grpcPort: number;
 }
 
+type Configure = (own: { workDir: string; grpcPort: number }) => object;
+
 /** Starts one Tempo process on free loopback ports. `configure` adds the sections that its target needs. */
-export async function startTempo(
-  target: string,
-  configure: (own: { workDir: string; grpcPort: number }) => object,
-): Promise<TempoProcess> {
+export async function startTempo(target: string, configure: Configure) {
   if (!TEMPO_BIN) throw new Error('TEMPO_BIN is not set');
   const workDir = await mkdtemp(join(tmpdir(), 'tamp-tempo-'));
+  return retryForTakenPort(PORT_TRIES, () => startTempoIn(workDir, target, configure));
+}
+
+async function startTempoIn(workDir: string, target: string, configure: Configure): Promise<TempoProcess> {
   const [httpPort, grpcPort] = [await freePort(), await freePort()];
   const inMemory = { kvstore: { store: 'inmemory' } };
   const config = {
@@ -48,7 +53,7 @@ export async function startTempo(
 
   const url = `http://${LOOPBACK}:${httpPort}`;
   const isReady = () => answersHttp(`${url}/${target === 'query-frontend' ? 'metrics' : 'ready'}`);
-  const server = await startServerProcess({ command: TEMPO_BIN, args: [`-config.file=${configFile}`], isReady });
+  const server = await startServerProcess({ command: TEMPO_BIN!, args: [`-config.file=${configFile}`], isReady });
   const stop = () => server.stop().then(() => rm(workDir, { recursive: true, force: true }));
   return { ...server, url, grpcPort, stop };
 }

@@ -1,25 +1,18 @@
-import { execFileSync } from 'node:child_process';
-import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { connect, createSecureServer, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
-import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { scratchFolder } from './sample-buckets.js';
+import { selfSignedCertificate } from './certificate.js';
+import { listenOnLoopback } from './server-rig.js';
 
 const GRPC_PERMISSION_DENIED = 7;
 const GRPC_UNAUTHENTICATED = 16;
 
 /** Stands before the test's server as a hosted Temporal would: TLS, an API key, and no operator's permissions. */
-export async function startTemporalGateway(address: string, apiKey: string) {
-  const folder = scratchFolder();
-  const [keyFile, certFile] = [join(folder, 'key.pem'), join(folder, 'cert.pem')];
-  const request = 'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=tamp-test'.split(' ');
-  const extensions = ['-addext', 'subjectAltName=IP:127.0.0.1', '-addext', 'basicConstraints=critical,CA:FALSE'];
-  execFileSync('openssl', [...request, ...extensions, '-keyout', keyFile, '-out', certFile], { stdio: 'ignore' });
+export async function startTemporalGateway(openssl: string, address: string, apiKey: string) {
+  const extensions = ['subjectAltName=IP:127.0.0.1', 'basicConstraints=critical,CA:FALSE'];
+  const { certFile, tls } = selfSignedCertificate(openssl, 'tamp-test', extensions);
 
   const upstream = connect(`http://${address}`).on('error', () => {});
-  const gateway = createSecureServer({ key: readFileSync(keyFile), cert: readFileSync(certFile) });
+  const gateway = createSecureServer(tls);
   gateway.on('stream', (stream, headers) => {
     stream.on('error', () => {});
     if (headers.authorization !== `Bearer ${apiKey}`) return refuse(stream, GRPC_UNAUTHENTICATED, 'bad API key');
@@ -37,12 +30,12 @@ export async function startTemporalGateway(address: string, apiKey: string) {
     });
     stream.on('close', () => call.close()).pipe(call);
   });
-  await once(gateway.listen(0, '127.0.0.1'), 'listening');
+  const { host, stop } = await listenOnLoopback(gateway);
   onTestFinished(() => {
     upstream.destroy();
-    gateway.close();
+    stop();
   });
-  return { address: `127.0.0.1:${(gateway.address() as AddressInfo).port}`, certFile };
+  return { address: host, certFile };
 }
 
 function refuse(stream: ServerHttp2Stream, status: number, message: string) {

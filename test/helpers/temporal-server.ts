@@ -1,7 +1,9 @@
 import { Client, Connection } from '@temporalio/client';
 import { InternalConnectionOptionsSymbol } from '@temporalio/client/lib/connection.js';
 import { msToTs } from '@temporalio/common/lib/time.js';
-import { freePort, startServerProcess } from '../../src/workers/local-server/server-process.js';
+import type { ServerCommand } from '../../src/workers/local-server/server-process.js';
+import { startOnFreePort, stoppedWithFile } from './server-rig.js';
+import { findTemporal } from './tools.js';
 
 export type TemporalServer = Awaited<ReturnType<typeof startTemporalServer>>;
 
@@ -11,18 +13,27 @@ async function answers(address: string) {
   return true;
 }
 
-/** A real server, in memory. `binary` comes from `findTemporal`. */
-export async function startTemporalServer(binary: string, namespace = 'default') {
-  const port = await freePort();
-  const address = `127.0.0.1:${port}`;
-  const server = await startServerProcess({
+export function temporalCommand(binary: string, port: number, flags: string[]): ServerCommand {
+  return {
     command: binary,
     args: [
-      ...['server', 'start-dev', '--headless', '--ip', '127.0.0.1', '--port', `${port}`, '--namespace', namespace],
+      ...['server', 'start-dev', '--headless', '--ip', '127.0.0.1', '--port', `${port}`, ...flags],
       ...['--dynamic-config-value', 'frontend.enableServerVersionCheck=false'],
     ],
     isReady: async (output) => output.includes('Metrics:'),
-  });
+  };
+}
+
+/** Call it at the top of a test file. It is undefined if it cannot be had, and otherwise stops with the file. */
+export async function temporalForFile(namespace?: string) {
+  const binary = await findTemporal();
+  return (binary && stoppedWithFile(await startTemporalServer(binary, namespace))) as TemporalServer;
+}
+
+/** A real server, in memory. `binary` comes from `findTemporal`. */
+export async function startTemporalServer(binary: string, namespace = 'default') {
+  const server = await startOnFreePort((port) => temporalCommand(binary, port, ['--namespace', namespace]));
+  const address = server.host;
   const connection = await Connection.connect({ address });
   return {
     address,
@@ -35,21 +46,13 @@ export async function startTemporalServer(binary: string, namespace = 'default')
 
 /** `classPath` comes from `findTimeSkippingServer`. The SDK's own launcher gives up after five seconds. */
 export async function startTimeSkippingServer(classPath: string) {
-  const port = await freePort();
-  const address = `127.0.0.1:${port}`;
-  const server = await startServerProcess({
+  const java = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xmx512m', '-cp', classPath];
+  const server = await startOnFreePort((port, host) => ({
     command: 'java',
-    args: [
-      '-XX:TieredStopAtLevel=1',
-      '-XX:+UseSerialGC',
-      '-Xmx512m',
-      '-cp',
-      classPath,
-      'LoopbackTestServer',
-      `${port}`,
-    ],
-    isReady: () => answers(address),
-  });
+    args: [...java, 'LoopbackTestServer', `${port}`],
+    isReady: () => answers(host),
+  }));
+  const address = server.host;
   const options = { address, [InternalConnectionOptionsSymbol]: { supportsTestService: true } };
   const connection = await Connection.connect(options);
   return {

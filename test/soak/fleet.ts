@@ -4,39 +4,34 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort, startServerProcess } from '../../src/workers/local-server/server-process.js';
+import {
+  retryForTakenPort,
+  type ServerProcess,
+  startServerProcess,
+} from '../../src/workers/local-server/server-process.js';
+import { PORT_TRIES, startOnFreePort } from '../helpers/server-rig.js';
+import { BUILT_COMMAND, isolatedEnv } from '../helpers/tamp-process.js';
+import { temporalCommand } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
-const BUILT_COMMAND = join(import.meta.dirname, '../../dist/cli/main.js');
 /** What Tamp logs when it replaces a workflow, brings blocks back or withholds a delete. */
 const REPAIR = /"msg":"Brought data back|whose tasks kept failing|is kept until it is due/;
 
 /** A Temporal server that keeps its state in `folder`, and comes back on the same port. */
 export async function startDurableTemporal(binary: string, folder: string) {
-  const port = await freePort();
-  const start = () =>
-    startServerProcess({
-      command: binary,
-      args: [
-        ...['server', 'start-dev', '--headless', '--ip', '127.0.0.1', '--port', `${port}`],
-        ...['--db-filename', join(folder, 'temporal.db'), '--sqlite-pragma', 'journal_mode=WAL'],
-        ...['--dynamic-config-value', 'frontend.enableServerVersionCheck=false'],
-      ],
-      isReady: async (output) => output.includes('Metrics:'),
-    });
-  let server = await start();
+  const flags = ['--db-filename', join(folder, 'temporal.db'), '--sqlite-pragma', 'journal_mode=WAL'];
+  const first = await startOnFreePort((port) => temporalCommand(binary, port, flags));
+  let server: ServerProcess = first;
   return {
-    address: `127.0.0.1:${port}`,
+    address: first.host,
     /** By SIGKILL. */
     stop: () => server.stop(),
-    /** Another soak's connection may have taken the port for a moment. */
-    async start(attempts = 3) {
-      try {
-        server = await start();
-      } catch (error) {
-        if (attempts === 1) throw error;
-        await sleep(1000).then(() => this.start(attempts - 1));
-      }
+    async start() {
+      server = await retryForTakenPort(PORT_TRIES, async (isRetry) => {
+        // Another soak's connection may have taken the port for a moment.
+        if (isRetry) await sleep(1000);
+        return startServerProcess(temporalCommand(binary, first.port, flags));
+      });
     },
   };
 }
@@ -85,10 +80,8 @@ export class Fleet {
   }
 
   private spawn(args: string[]) {
-    const inherited = Object.entries(process.env).filter(([name]) => !/^(TEMPORAL_|AWS_|TAMP_LOG)/.test(name));
-    const own = { TEMPORAL_ADDRESS: this.temporalAddress, TAMP_LOG_FORMAT: 'json', AWS_EC2_METADATA_DISABLED: 'true' };
     const child = spawn(process.execPath, [BUILT_COMMAND, ...args, ...this.flags], {
-      env: { ...Object.fromEntries(inherited), ...own },
+      env: isolatedEnv({ TEMPORAL_ADDRESS: this.temporalAddress, TAMP_LOG_FORMAT: 'json' }),
       stdio: ['ignore', 'ignore', 'pipe'],
     });
     let started = false;

@@ -1,12 +1,9 @@
-import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer, request, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer, type ServerOptions } from 'node:https';
-import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { scratchFolder } from '../helpers/sample-buckets.js';
+import { selfSignedCertificate } from '../helpers/certificate.js';
+import { listenOnLoopback } from '../helpers/server-rig.js';
 
 export interface ProxiedRequest {
   method: string;
@@ -46,16 +43,7 @@ export async function startProxy(target: string, behave: Behaviour, tls?: Server
   };
   const listener = (incoming: IncomingMessage, response: ServerResponse) =>
     void handle(incoming, response).catch(() => response.destroy());
-  const server = tls ? createTlsServer(tls, listener) : createServer(listener);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  return {
-    host: `127.0.0.1:${(server.address() as AddressInfo).port}`,
-    requests,
-    stop() {
-      server.close();
-      server.closeAllConnections();
-    },
-  };
+  return { ...(await listenOnLoopback(tls ? createTlsServer(tls, listener) : createServer(listener))), requests };
 }
 
 async function forward(target: string, { method, url, headers, body }: ProxiedRequest): Promise<Reply> {
@@ -85,13 +73,6 @@ export function everyOtherTry(misbehave: Behaviour): Behaviour {
   };
 }
 
-export const hasOpenSsl = spawnSync('openssl', ['version']).status === 0;
-
-/** For the name `store.test`. */
-export function selfSignedCertificate() {
-  const folder = scratchFolder();
-  const [key, caPath] = [join(folder, 'key.pem'), join(folder, 'cert.pem')];
-  const subject = ['-subj', '/CN=store.test', '-addext', 'subjectAltName=DNS:store.test'];
-  spawnSync('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', caPath, ...subject]);
-  return { caPath, tls: { key: readFileSync(key), cert: readFileSync(caPath) } };
+export function storeCertificate(openssl: string) {
+  return selfSignedCertificate(openssl, 'store.test', ['subjectAltName=DNS:store.test']);
 }

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { settingsChecks, storeChecks } from '../../../src/cli/reports/doctor-findings.js';
 import { openStore } from '../../../src/storage/open-store.js';
 import { runPreflight } from '../../../src/storage/preflight.js';
@@ -10,12 +10,11 @@ import { MemoryStore } from '../../helpers/memory-store.js';
 import { scratchFolder } from '../../helpers/sample-buckets.js';
 import { loadFlags } from '../../helpers/settings-files.js';
 import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
-import { startTemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { behindProxy, keysOf } from '../../storage/exercise.js';
 import { type Behaviour, faithful, type ProxiedRequest, s3Error } from '../../storage/proxy.js';
 
-const temporalBinary = await findTemporal();
+const temporal = await temporalForFile('traces');
 const emulators = await startEmulators();
 const s3 = emulators.s3!;
 
@@ -147,9 +146,7 @@ describe('tamp doctor', () => {
     expect([ok, existsSync(folder)]).toEqual([false, false]);
   });
 
-  it.skipIf(!temporalBinary)('reaches a Temporal that is up', async () => {
-    const temporal = await startTemporalServer(temporalBinary!, 'traces');
-    onTestFinished(temporal.stop);
+  it.skipIf(!temporal)('reaches a Temporal that is up', async () => {
     const { checks } = await jsonOf(startTamp(['doctor', '--json', '--bucket', scratchFolder()], temporal.env));
     expect(checks).toContainEqual({ name: 'Temporal', status: 'ok', detail: expect.stringContaining('"traces"') });
   });

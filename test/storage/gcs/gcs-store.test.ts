@@ -5,18 +5,13 @@ import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { openStore } from '../../../src/storage/open-store.js';
 import { settingsOf, startGcs } from '../../helpers/emulators.js';
 import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { findSystemProgram } from '../../helpers/tools.js';
 import { behindProxy, keysOf, upload, useEveryCall } from '../exercise.js';
-import {
-  type Behaviour,
-  faithful,
-  hasOpenSsl,
-  type ProxiedRequest,
-  selfSignedCertificate,
-  startProxy,
-} from '../proxy.js';
+import { type Behaviour, faithful, type ProxiedRequest, startProxy, storeCertificate } from '../proxy.js';
 
 const KIB = 1024;
 const gcs = (await startGcs())!;
+const openssl = await findSystemProgram('openssl');
 const flag = (key: string, value: unknown) => `-storage.trace.gcs.${key}=${value}`;
 const smallChunks = [flag('chunk_buffer_size', 500 * KIB)];
 const isChunk = ({ method }: ProxiedRequest) => method === 'PUT';
@@ -50,8 +45,8 @@ describe.skipIf(!gcs)('GCS', () => {
     expect(issuer.requests[0].body.toString()).toContain('our-identity');
   });
 
-  test.skipIf(!hasOpenSsl)('insecure sends no credentials and takes any certificate', async () => {
-    const proxy = await startProxy(gcs.host, faithful, selfSignedCertificate().tls);
+  test.skipIf(!openssl)('insecure sends no credentials and takes any certificate', async () => {
+    const proxy = await startProxy(gcs.host, faithful, storeCertificate(openssl!).tls);
     onTestFinished(proxy.stop);
     const flags = [...gcs.flags(await gcs.newBucket()), flag('endpoint', `https://${proxy.host}/storage/v1/`)];
     await useEveryCall(await openStore(settingsOf(flags)));

@@ -4,21 +4,20 @@ import type { ServerOptions } from 'node:https';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
-import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import type { S3Settings } from '../../../src/config/settings.js';
 import { DeleteLockedError, StoreFullError } from '../../../src/storage/object-store.js';
 import { createS3Client } from '../../../src/storage/s3/s3-client.js';
 import { S3Store } from '../../../src/storage/s3/s3-store.js';
 import { choosePartBytes } from '../../../src/storage/s3/s3-upload.js';
-import { startS3Server } from '../../helpers/s3-server.js';
-import { findVersitygw } from '../../helpers/tools.js';
+import { s3ForFile } from '../../helpers/s3-server.js';
+import { findSystemProgram } from '../../helpers/tools.js';
 import { keysOf, MIB, upload, useEveryCall } from '../exercise.js';
-import { faithful, hasOpenSsl, s3Error, selfSignedCertificate, startProxy, type Behaviour } from '../proxy.js';
+import { type Behaviour, faithful, s3Error, startProxy, storeCertificate } from '../proxy.js';
 import { s3Settings } from '../s3-settings.js';
 
-const binary = await findVersitygw();
-const server = binary ? await startS3Server(binary) : undefined;
-afterAll(() => server?.stop());
+const server = await s3ForFile();
+const openssl = await findSystemProgram('openssl');
 
 async function setUp(behave: Behaviour, changes: Partial<S3Settings> = {}, { tls }: { tls?: ServerOptions } = {}) {
   const bucket = randomUUID();
@@ -155,8 +154,8 @@ describe.skipIf(!server)('requests', () => {
     expect(await openUploads()).toEqual([]);
   });
 
-  test.skipIf(!hasOpenSsl)('TLS trusts the configured authority and name, and nothing else', async () => {
-    const { caPath, tls } = selfSignedCertificate();
+  test.skipIf(!openssl)('TLS trusts the configured authority and name, and nothing else', async () => {
+    const { certFile: caPath, tls } = storeCertificate(openssl!);
     const { settings } = await setUp(faithful, { insecure: false }, { tls });
     const listWith = (changes: object) => keysOf(new S3Store({ ...settings, tls: { ...settings.tls, ...changes } }));
 

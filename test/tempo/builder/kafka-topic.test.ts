@@ -1,27 +1,27 @@
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { KafkaTopic } from '../../../src/tempo/builder/kafka/kafka-topic.js';
+import { selfSignedCertificate } from '../../helpers/certificate.js';
 import { builderSettings, createTopic, type TestTopic } from '../../helpers/kafka-client.js';
 import { type KafkaServer, startKafkaServer } from '../../helpers/kafka-server.js';
 import { RECORD_TIME } from '../../helpers/records.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { findKafka } from '../../helpers/tools.js';
+import { findKafka, findSystemProgram } from '../../helpers/tools.js';
 
 const classPath = await findKafka();
+const openssl = await findSystemProgram('openssl');
 const JAAS = 'org.apache.kafka.common.security';
 const PATIENT = Array.from({ length: 300 }, () => 300);
 const LONG = 240_000;
 
 /** One self-signed certificate serves as the authority, the broker's and the client's. */
 function makeCertificate(folder: string) {
-  const [key, cert, both] = ['key.pem', 'cert.pem', 'both.pem'].map((name) => join(folder, name));
-  const subject = ['-subj', '/CN=kafka.test', '-addext', 'subjectAltName=DNS:kafka.test,IP:127.0.0.1'];
-  const request = ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', '-keyout', key, '-out', cert, ...subject];
-  execFileSync('openssl', request, { stdio: 'ignore' });
-  writeFileSync(both, readFileSync(key, 'utf8') + readFileSync(cert, 'utf8'));
+  const names = ['subjectAltName=DNS:kafka.test,IP:127.0.0.1'];
+  const { keyFile: key, certFile: cert, tls } = selfSignedCertificate(openssl!, 'kafka.test', names, folder);
+  const both = join(folder, 'both.pem');
+  writeFileSync(both, Buffer.concat([tls.key, tls.cert]));
   return { key, cert, both };
 }
 
@@ -49,7 +49,7 @@ async function readAll(topic: KafkaTopic, from: number, end: number, afterFirstB
 
 const asText = (records) => records.map(({ value, ...rest }) => ({ ...rest, value: value.toString('latin1') }));
 
-describe.skipIf(!classPath)('a real broker', () => {
+describe.skipIf(!classPath || !openssl)('a real broker', () => {
   let folder: string;
   let files: ReturnType<typeof makeCertificate>;
   let server: KafkaServer;
