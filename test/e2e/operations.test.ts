@@ -1,44 +1,14 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { FolderStore } from '../../src/storage/folder/folder-store.js';
-import { parseMeta } from '../../src/tempo/block/meta-json.js';
 import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
-import { meaningOf, rowsOf } from '../helpers/read-block.js';
-import { startReadOnlyProxy } from '../helpers/s3-relay.js';
-import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
 import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
 import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
 import { temporalForFile } from '../helpers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
+import { blocksAndBytes, LONG_AGO, RETENTION, stateOf, tracesIn } from './operation-checks.js';
 
 const temporal = await temporalForFile();
-const s3 = await s3ForFile();
-const RETENTION = '-backend_worker.compaction.block_retention=48h';
-const LONG_AGO = { startTime: '2020-01-01T00:00:00Z', endTime: '2020-01-01T00:05:00Z' };
-
-/** By trace id, the meaning of each of its rows in the live blocks, read without our own decoder. */
-async function tracesIn(bucket: string) {
-  const traces = new Map<string, string[]>();
-  for (const id of blocksOf(bucket).live) {
-    const meta = parseMeta(readFileSync(join(bucket, TENANT, id, 'meta.json')));
-    for (const row of await rowsOf({ store: new FolderStore(bucket), meta })) {
-      const traceID = Buffer.from(row.TraceID, 'latin1').toString('hex');
-      traces.set(traceID, [...(traces.get(traceID) ?? []), meaningOf(row).spans.join()].sort());
-    }
-  }
-  return traces;
-}
-
-/** Any write shows here, even one that was taken back, since it changes its folder's time. */
-function stateOf(bucket: string) {
-  const paths = ['', ...readdirSync(bucket, { recursive: true, encoding: 'utf8' })];
-  return paths.sort().map((path) => [path, statSync(join(bucket, path)).mtimeMs]);
-}
-
-const blocksAndBytes = (report: { blocks: { block: string; bytes: number }[] }) =>
-  report.blocks.map(({ block, bytes }) => [block, bytes]);
-
 describe.skipIf(!temporal)('steering', { timeout: 240_000 }, () => {
   const start = (bucket: string, ...args: string[]) => startTamp([...args, '--bucket', bucket], temporal.env);
   const tamp = (bucket: string, ...args: string[]) => jsonOf(start(bucket, ...args, '--json'));
@@ -158,31 +128,6 @@ describe.skipIf(!temporal)('steering', { timeout: 240_000 }, () => {
     const run = start(bucket, 'run', '--once');
     await eventually(() => !run.isRunning(), 'the run ends');
     expect(run.output.stderr).toContain('Blocks have arrived although a was purged');
-  });
-
-  it.skipIf(!s3)('on S3, previews each command with read-only keys, and then does as it said', async () => {
-    const bucket = await s3.createBucket('traces');
-    const [block] = addBlocks(bucket, 1, LONG_AGO);
-    const [traceID, ...others] = (await tracesIn(bucket)).keys();
-    const { host, denied } = await startReadOnlyProxy(s3.endpoint);
-    const previewAndRun = async (...args: string[]) => [
-      await jsonOf(startTamp([...args, '--dry-run', '--json', ...s3Flags(s3, 'traces', { host })])),
-      await jsonOf(startTamp([...args, '--yes', '--json', ...s3Flags(s3, 'traces')], temporal.env)),
-    ];
-    await jsonOf(startTamp(['run', '--once', '--json', RETENTION, ...s3Flags(s3, 'traces')]));
-
-    const [toRestore, restored] = await previewAndRun('restore', block);
-    expect(restored).toMatchObject({ ...toRestore, dryRun: false });
-    const [toRedact, redacted] = await previewAndRun('redact', '--trace-id', traceID);
-    expect(blocksAndBytes(toRedact)).toEqual([[restored.restoredAs, restored.bytes]]);
-    expect([blocksAndBytes(redacted), redacted.retiredBlocks]).toEqual([blocksAndBytes(toRedact), 2]);
-    expect([...(await tracesIn(bucket)).keys()]).toEqual(others);
-    const output = parseMeta(readFileSync(join(bucket, TENANT, redacted.blocks[0].output, 'meta.json')));
-    expect(output.keepUntil).toBe(restored.keepUntil);
-
-    const [{ blocks, objects, bytes }, purged] = await previewAndRun('purge-tenant', TENANT);
-    expect(purged).toMatchObject({ blocks, objects, bytes, done: true });
-    expect([denied, blocksOf(bucket)]).toEqual([[], { live: [], retired: [], unlisted: [] }]);
   });
 
   it('pauses one kind of work for one tenant, and lets no tenant out of a pause of all', async () => {

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { SHARED } from './sample-buckets.js';
 
-const CHECKER = join(SHARED, 'tools/check-bucket');
+export const CHECKER = join(SHARED, 'tools/check-bucket');
 
 /** A checker that shares no code with Tamp. It is no part of the project, and needs pyarrow. */
 export const hasChecker = existsSync(CHECKER) && spawnSync('python3', ['-c', 'import pyarrow']).status === 0;

@@ -9,7 +9,6 @@ import type { S3Settings } from '../../../src/config/settings.js';
 import { DeleteLockedError, StoreFullError } from '../../../src/storage/object-store.js';
 import { createS3Client } from '../../../src/storage/s3/s3-client.js';
 import { S3Store } from '../../../src/storage/s3/s3-store.js';
-import { choosePartBytes } from '../../../src/storage/s3/s3-upload.js';
 import { s3ForFile } from '../../helpers/s3-server.js';
 import { findSystemProgram } from '../../helpers/tools.js';
 import { keysOf, MIB, upload, useEveryCall } from '../exercise.js';
@@ -37,12 +36,6 @@ async function setUp(behave: Behaviour, changes: Partial<S3Settings> = {}, { tls
     ...proxy,
   };
 }
-
-test('the largest block fits in 10,000 parts of at least 5 MiB', () => {
-  expect(choosePartBytes(1000, 1000)).toBe(5 * MIB);
-  expect(choosePartBytes(64 * MIB, 1000)).toBe(64 * MIB);
-  expect(choosePartBytes(5 * MIB, 107_374_182_400) * 10_000).toBeGreaterThanOrEqual(2 * 107_374_182_400);
-});
 
 describe.skipIf(!server)('requests', () => {
   test('bodies carry Content-MD5, and no call needs checksum headers or a batch delete', async () => {

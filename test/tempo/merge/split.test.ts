@@ -1,22 +1,16 @@
-import { spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { blockKey } from '../../../src/commit/meta.js';
-import { FolderStore } from '../../../src/storage/folder/folder-store.js';
 import type { ObjectStore } from '../../../src/storage/object-store.js';
-import { META_FILE } from '../../../src/tempo/block/keys.js';
-import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
 import { shardOf } from '../../../src/tempo/merge/rows/shards.js';
 import type { StoredBlock } from '../../../src/tempo/merge/types.js';
 import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
 import { MemoryStore } from '../../helpers/memory-store.js';
 import { blocksIn, dataOf, meaningOf, rowsOf, treeOf } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS, scratchFolder, SHARED } from '../../helpers/sample-buckets.js';
+import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
 
 const FOLDER = join(FIXTURE_BUCKETS, 'vparquet5-odd-values');
-const CHECK_BUCKET = join(SHARED, 'tools/check-bucket');
 const options = { ...MERGE_OPTIONS, rowGroupBytes: 150_000 };
 const inputs = blocksIn(join(FOLDER, 'input'));
 
@@ -58,12 +52,4 @@ test('each input is fetched once, whatever the number of shards', async () => {
   );
   // One request for the footer, and one for the data.
   expect(reads).toBe(inputs.length * 2);
-});
-
-test.skipIf(!existsSync(CHECK_BUCKET))('the shards pass check-bucket', async () => {
-  const bucket = scratchFolder();
-  const { outputs, store } = await split(inputs, 4, new FolderStore(bucket));
-  for (const { meta } of outputs) await store.put(blockKey(meta, META_FILE), serializeMeta(meta));
-  const check = spawnSync(CHECK_BUCKET, [bucket, '--same-as', join(FOLDER, 'tempo-output')], { encoding: 'utf8' });
-  expect(check.stdout + check.stderr).toMatch(/"blocks": 4,.*"faults": 0/);
 });
