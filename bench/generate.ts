@@ -2,7 +2,6 @@
 
 import { blockKey } from '../src/commit/meta.js';
 import { Arena } from '../src/parquet/arena.js';
-import { ColumnBuilder } from '../src/parquet/gather/column-builder.js';
 import type { ObjectStore } from '../src/storage/object-store.js';
 import { BlockWriter } from '../src/tempo/block/block-writer.js';
 import { BloomFilter } from '../src/tempo/block/bloom.js';
@@ -12,6 +11,7 @@ import type { BlockFormat, DedicatedColumn } from '../src/tempo/block/meta.js';
 import { serializeMeta } from '../src/tempo/block/meta-json.js';
 import { encodeColumns } from '../src/tempo/builder/encode/encode-block.js';
 import { TraceEncoder } from '../src/tempo/builder/encode/trace-encoder.js';
+import { ColumnBuilder } from '../test/helpers/column-builder.js';
 import { otlpOf, type TestTrace } from '../test/helpers/otlp.js';
 import { Seeded } from '../test/helpers/seeded.js';
 import { shopTrace, sortedTraceIds } from '../test/helpers/shop-traces.js';

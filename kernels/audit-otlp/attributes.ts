@@ -27,7 +27,7 @@ const WIRE_TYPES: u32 = 0x22210020;
 export let type: Type = Type.Unset;
 export let payload: u64 = 0;
 
-export function decodeValue(value: Slice): void {
+function decodeValue(value: Slice): void {
   type = Type.Unset;
   for (let at = begin(value); at < finish(value);) {
     at = step(at, finish(value));

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { answersHttp } from '../../src/workers/local-server/server-process.js';
 import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
+import { answersHttp } from '../helpers/server-rig.js';
 import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/tamp-process.js';
 import { findTemporal } from '../helpers/tools.js';
 import { eventually } from '../helpers/wait.js';

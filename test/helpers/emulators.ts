@@ -3,9 +3,8 @@ import { BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-bl
 import { splitTempoFlags } from '../../src/cli/options/settings-options.js';
 import { requireStorage } from '../../src/config/settings.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';
-import { answersHttp } from '../../src/workers/local-server/server-process.js';
 import { s3Flags, s3ForFile } from './s3-server.js';
-import { startOnFreePort, stoppedWithFile } from './server-rig.js';
+import { answersHttp, startOnFreePort, stoppedWithFile } from './server-rig.js';
 import { findAzurite, findFakeGcsServer } from './tools.js';
 
 // No client may look for a cloud's metadata server, here or in a process that a test starts. Azure's has no such

@@ -1,8 +1,7 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { answersHttp } from '../../src/workers/local-server/server-process.js';
-import { startOnFreePort, stoppedWithFile } from './server-rig.js';
+import { answersHttp, startOnFreePort, stoppedWithFile } from './server-rig.js';
 import { findVersitygw } from './tools.js';
 
 export type S3Server = Awaited<ReturnType<typeof startS3Server>>;

@@ -38,3 +38,9 @@ export async function listenOnLoopback(server: Server & { closeAllConnections?()
     },
   };
 }
+
+export async function answersHttp(url: string) {
+  const response = await fetch(url, { signal: AbortSignal.timeout(5000) });
+  await response.arrayBuffer();
+  return response.ok;
+}

@@ -3,13 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
 import {
-  answersHttp,
   freePort,
   retryForTakenPort,
   type ServerProcess,
   startServerProcess,
 } from '../../src/workers/local-server/server-process.js';
-import { PORT_TRIES } from './server-rig.js';
+import { answersHttp, PORT_TRIES } from './server-rig.js';
 import { TempoClient } from './tempo-client.js';
 import { eventually } from './wait.js';
 

@@ -73,9 +73,3 @@ export async function retryForTakenPort<Started>(
     }
   }
 }
-
-export async function answersHttp(url: string): Promise<boolean> {
-  const response = await fetch(url, { signal: AbortSignal.timeout(5000) });
-  await response.arrayBuffer();
-  return response.ok;
-}

@@ -4,10 +4,10 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { OutOfRoomError } from '../../../src/parquet/errors.js';
 import { PhysicalType } from '../../../src/parquet/format.js';
-import { ColumnBuilder } from '../../../src/parquet/gather/column-builder.js';
 import { Dictionary } from '../../../src/parquet/gather/dictionary.js';
 import { gatherColumn } from '../../../src/parquet/gather/gather.js';
 import { PiecesBuilder, placePieces } from '../../../src/parquet/gather/pieces.js';
+import { ColumnBuilder } from '../../helpers/column-builder.js';
 import { arena, holds, kernels, putReferences, referencedAt, unsignedAt } from '../kernel-rig.js';
 
 interface Entry {

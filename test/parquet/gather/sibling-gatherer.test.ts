@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { Arena } from '../../../src/parquet/arena.js';
 import { PhysicalType } from '../../../src/parquet/format.js';
-import { ColumnBuilder } from '../../../src/parquet/gather/column-builder.js';
 import { PiecesBuilder } from '../../../src/parquet/gather/pieces.js';
 import { SiblingGatherer } from '../../../src/parquet/gather/sibling-gatherer.js';
+import { ColumnBuilder } from '../../helpers/column-builder.js';
 
 /** A row is a list of numbers and nulls. */
 type Row = (number | null)[];

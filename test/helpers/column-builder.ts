@@ -1,5 +1,5 @@
-import { type Leaf, PhysicalType } from '../format.js';
-import type { PlainColumn } from './gather.js';
+import { type Leaf, PhysicalType } from '../../src/parquet/format.js';
+import type { PlainColumn } from '../../src/parquet/gather/gather.js';
 
 const INITIAL_BYTES = 256;
 /** Below this, a loop copies faster than a call. */
