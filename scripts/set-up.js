@@ -1,4 +1,4 @@
-// Runs before `npm start` and `npm test`, so that both work in a fresh clone. It may use only what Node ships with.
+// Runs before `npm start` and the tests, so that they work in a fresh clone. It may use only what Node ships with.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 

@@ -31,7 +31,7 @@ function playBuilder() {
     TAMP_SIMULATION_COUNT: String(count),
     TAMP_SIMULATION_TRACE: options.seed ? '1' : '',
   };
-  const args = ['run', 'test/simulation/builder.test.ts', '--reporter=verbose'];
+  const args = ['run', 'test/simulation/builder.extended.test.ts', '--reporter=verbose'];
   return spawnSync('vitest', args, { env, stdio: 'inherit' }).status === 0;
 }
 

@@ -1,4 +1,4 @@
-// What verification does at its limits. planted-bugs.test.ts shows that it sees a wrong merge.
+// What verification does at its limits. planted-bugs.extended.test.ts shows that it sees a wrong merge.
 
 import { randomUUID } from 'node:crypto';
 import { tmpdir } from 'node:os';

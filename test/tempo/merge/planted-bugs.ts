@@ -1,4 +1,4 @@
-// Bugs for planted-bugs.test.ts. In each patch, BUG is true while that bug is switched on.
+// Bugs for planted-bugs.extended.test.ts. In each patch, BUG is true while that bug is switched on.
 
 export type JobKind = 'merge' | 'limited merge' | 'split' | 'redaction';
 export type PlantedBug = [name: string, file: string, sound: string, patched: string, job?: JobKind];
