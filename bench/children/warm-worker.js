@@ -1,6 +1,7 @@
 // What a running worker does for a job, less Temporal: merge, verify, and write the meta.
 import { randomUUID } from 'node:crypto';
-import { blockKey, META_FILE } from '../../dist/tempo/block/keys.js';
+import { blockKey } from '../../dist/commit/meta.js';
+import { META_FILE } from '../../dist/tempo/block/keys.js';
 import { parseMeta, serializeMeta } from '../../dist/tempo/block/meta-json.js';
 import { loadSettings } from '../../dist/tempo/settings/load.js';
 import { mergeOptionsFor } from '../../dist/tempo/merge/options.js';

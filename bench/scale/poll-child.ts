@@ -2,7 +2,7 @@
 import { planJobs, pollTenants } from '../../dist/activities/polling/polling.js';
 import { PackedMemory } from '../../dist/commit/poll/packed-memory.js';
 import { loadSettings } from '../../dist/tempo/settings/load.js';
-import { tempo } from '../../src/tempo/database.js';
+import { tempo } from '../../dist/tempo/database.js';
 import { ownPeakBytes } from '../children/peak-memory.cjs';
 import { syntheticStore } from './synthetic-store.js';
 

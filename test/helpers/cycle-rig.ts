@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Context } from '@temporalio/activity';
 import { NativeConnection, type WorkerOptions } from '@temporalio/worker';
+import { onTestFinished } from 'vitest';
 import { blockKey } from '../../src/commit/meta.js';
 import { logger } from '../../src/support/logger.js';
 import { DATA_FILE, META_FILE } from '../../src/tempo/block/keys.js';
@@ -47,6 +48,15 @@ function notingRuns(options: WorkerOptions, runs: Map<string, Run>): WorkerOptio
   };
   const activity = [note, ...(options.interceptors?.activity ?? [])];
   return { ...options, interceptors: { ...options.interceptors, activity } };
+}
+
+/** For the tests of one file: each call gives a rig that stops when its test ends. */
+export function cycleRigsOn(server: { address: string }, defaults: RigSettings = {}) {
+  return async (settings?: RigSettings) => {
+    const rig = await startCycleRig(server.address, { ...defaults, ...settings });
+    onTestFinished(() => rig.stop());
+    return rig;
+  };
 }
 
 /** The real workflows, activities and bucket code, on a store in memory and with a stand-in for the merge. */

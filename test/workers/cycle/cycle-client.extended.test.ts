@@ -1,13 +1,12 @@
 import { Client, QueryRejectedError, type WorkflowClientInterceptor } from '@temporalio/client';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { readFailedJobs, readStatus } from '../../../src/workers/cycle/cycle-client.js';
 import { readWork } from '../../../src/workers/cycle/cycle-view.js';
 import { type CycleRig, startCycleRig } from '../../helpers/cycle-rig.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 
 /** Its first query goes to `runId`, as when the server picks that run just before it closes. */
 function clientAskingFirst({ connection }: CycleRig, runId: string) {
@@ -23,11 +22,7 @@ function clientAskingFirst({ connection }: CycleRig, runId: string) {
   });
 }
 
-describe.skipIf(!binary)('a query of the cycle', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
+describe.skipIf(!server)('a query of the cycle', { timeout: 180_000 }, () => {
   it('follows it when it continues as new, and is rejected once it has ended', async () => {
     const rig = await startCycleRig(server.address, { poll: '200ms' });
     onTestFinished(() => rig.stop());

@@ -1,18 +1,13 @@
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { StoreFullError } from '../../../src/storage/object-store.js';
 import { readCycleView } from '../../../src/workers/cycle/cycle-view.js';
 import { startCycleRig } from '../../helpers/cycle-rig.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 
-describe.skipIf(!binary)('the view of a cycle', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
+describe.skipIf(!server)('the view of a cycle', { timeout: 180_000 }, () => {
   async function startRig() {
     const rig = await startCycleRig(server.address);
     onTestFinished(() => rig.stop());

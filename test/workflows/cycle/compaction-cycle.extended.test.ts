@@ -1,15 +1,14 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { BadBlockError, MergeRefusedError } from '../../../src/commit/errors.js';
 import type { MergeRequest } from '../../../src/tempo/merge/types.js';
-import { type CycleRig, type RigSettings, startCycleRig } from '../../helpers/cycle-rig.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { type CycleRig, cycleRigsOn } from '../../helpers/cycle-rig.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 const HOUR = 3_600_000;
 
 function inputsOf(request: MergeRequest) {
@@ -34,28 +33,20 @@ function indexedBlocks(rig: CycleRig, tenant: string) {
   return metas.map((meta) => meta.blockID).sort();
 }
 
-describe.skipIf(!binary)('the cycle, on a real Temporal server', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
-  async function startRig(settings?: RigSettings) {
-    const rig = await startCycleRig(server.address, settings);
-    onTestFinished(() => rig.stop());
-    return rig;
-  }
+describe.skipIf(!server)('the cycle, on a real Temporal server', { timeout: 180_000 }, () => {
+  const startRig = cycleRigsOn(server);
 
   it('drains a backlog through several levels within one poll interval, and then does nothing', async () => {
     const rig = await startRig({ measureInterval: '200ms', minCycleInterval: '200ms' });
     // Older than a day, so that blocks of different levels merge too.
     const blocks = await rig.addBlocks('a', 20, Date.now() - 48 * HOUR);
     await rig.run();
-    const tally = await rig.settled();
+    const totals = await rig.settled();
 
     expect(rig.live('a')).toHaveLength(1);
     expect(rig.liveData('a')).toEqual(blocks);
     expect(indexedBlocks(rig, 'a')).toEqual(rig.live('a'));
-    expect(tally).toMatchObject({ before: { liveBlocks: 20 }, after: { liveBlocks: 1 }, faults: [] });
+    expect(totals).toMatchObject({ before: { liveBlocks: 20 }, after: { liveBlocks: 1 }, faults: [] });
 
     const isQuiet = async () => {
       const before = (await rig.cycle.describe()).historyLength;
@@ -84,11 +75,11 @@ describe.skipIf(!binary)('the cycle, on a real Temporal server', { timeout: 180_
     const rig = await startRig();
     const blocks = await rig.addBlocks('a', 40, Date.now() - 48 * HOUR);
     await rig.run({ maxHistoryEvents: 60 });
-    const tally = await rig.settled();
+    const totals = await rig.settled();
 
     const merged = rig.merger.requests.flatMap(inputsOf);
     expect(new Set(merged).size).toBe(merged.length);
-    expect(tally.merged).toMatchObject({ jobs: rig.merger.requests.length, blocksIn: merged.length });
+    expect(totals.merged).toMatchObject({ jobs: rig.merger.requests.length, blocksIn: merged.length });
     expect(rig.live('a')).toHaveLength(1);
     expect(rig.liveData('a')).toEqual(blocks);
     const [started] = (await rig.cycle.fetchHistory()).events!;
@@ -121,9 +112,9 @@ describe.skipIf(!binary)('the cycle, on a real Temporal server', { timeout: 180_
     await rig.addWorker();
     await rig.addWorker();
     await rig.run({ maxHistoryEvents: 100 });
-    const [tally] = await Promise.all([rig.settled(), rig.settled()]);
+    const [totals] = await Promise.all([rig.settled(), rig.settled()]);
 
-    expect(tally).toMatchObject({ faults: [], expiredBlocks: 2 });
+    expect(totals).toMatchObject({ faults: [], expiredBlocks: 2 });
     expect(rig.liveData('a')).toEqual(blocks);
     expect(indexedBlocks(rig, 'a')).toEqual([expect.any(String)]);
   });

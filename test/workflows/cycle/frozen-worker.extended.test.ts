@@ -1,17 +1,16 @@
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, describe, it } from 'vitest';
+import { describe, it } from 'vitest';
 import { messageOf } from '../../../src/support/errors.js';
 import { WORKFLOW_BUNDLE } from '../../../src/workers/bucket-worker.js';
 import { blocksBuiltSignal, failedJobsQuery, QUERY_RAN_AHEAD, triggerSignal } from '../../../src/workflows/messages.js';
 import { type CycleRig, startCycleRig } from '../../helpers/cycle-rig.js';
 import { faultsInReplay } from '../../helpers/replay.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 const FREEZABLE_WORKER = join(import.meta.dirname, 'freezable-worker.js');
 const SIGNALS = {
   trigger: ({ cycle }: CycleRig) => cycle.signal(triggerSignal),
@@ -30,11 +29,7 @@ async function startIdleCycle(rig: CycleRig) {
   await sleep(1500);
 }
 
-describe.skipIf(!binary)('a worker that freezes with a workflow task in hand', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
+describe.skipIf(!server)('a worker that freezes with a workflow task in hand', { timeout: 180_000 }, () => {
   it.concurrent.for([
     ['trigger', 'blocksBuilt'],
     ['blocksBuilt', 'trigger'],

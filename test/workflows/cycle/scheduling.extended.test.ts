@@ -2,30 +2,21 @@ import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { MergeRefusedError } from '../../../src/commit/errors.js';
 import { leaseKey } from '../../../src/commit/layout.js';
 import { cycleIdOf } from '../../../src/workers/identity/bucket-name.js';
-import { type RigSettings, startCycleRig } from '../../helpers/cycle-rig.js';
+import { cycleRigsOn, startCycleRig } from '../../helpers/cycle-rig.js';
 import { scratchFolder } from '../../helpers/sample-buckets.js';
 import { jsonOf, startTamp } from '../../helpers/tamp-process.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 const TWO_DAYS_AGO = Date.now() - 48 * 3_600_000;
 
-describe.skipIf(!binary)('scheduling, on a real Temporal server', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
-  async function startRig(settings?: RigSettings) {
-    const rig = await startCycleRig(server.address, settings);
-    onTestFinished(() => rig.stop());
-    return rig;
-  }
+describe.skipIf(!server)('scheduling, on a real Temporal server', { timeout: 180_000 }, () => {
+  const startRig = cycleRigsOn(server);
 
   it('has every thread merge in one window of one tenant, as a worker comes and goes', async () => {
     const rig = await startRig({ threads: '2' });

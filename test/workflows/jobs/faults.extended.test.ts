@@ -1,14 +1,13 @@
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { listQuarantined, release } from '../../../src/commit/blocks/quarantine.js';
 import { BadBlockError } from '../../../src/commit/errors.js';
 import { StoreFullError } from '../../../src/storage/object-store.js';
 import type { MergeRequest } from '../../../src/tempo/merge/types.js';
-import { type RigSettings, startCycleRig } from '../../helpers/cycle-rig.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { cycleRigsOn } from '../../helpers/cycle-rig.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 const HOUR = 3_600_000;
 
 function blame(request: MergeRequest, blockID: string) {
@@ -16,16 +15,8 @@ function blame(request: MergeRequest, blockID: string) {
   if (isInput) throw new BadBlockError(blockID, 'a page has a wrong checksum');
 }
 
-describe.skipIf(!binary)('faults, on a real Temporal server', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
-  async function startRig(settings?: RigSettings) {
-    const rig = await startCycleRig(server.address, settings);
-    onTestFinished(() => rig.stop());
-    return rig;
-  }
+describe.skipIf(!server)('faults, on a real Temporal server', { timeout: 180_000 }, () => {
+  const startRig = cycleRigsOn(server);
 
   it('quarantines a block at the second attempt, compacts its neighbours, and plans it again on release', async () => {
     const rig = await startRig({ poll: '300ms', minCycleInterval: '100ms' });
@@ -33,10 +24,10 @@ describe.skipIf(!binary)('faults, on a real Temporal server', { timeout: 180_000
     const bad = blocks[2];
     rig.merger.midway = (request) => blame(request, bad);
     await rig.run();
-    const tally = await rig.settled();
+    const totals = await rig.settled();
 
     expect(rig.merger.requests.map((request) => request.inputs.length)).toEqual([4, 4, 3]);
-    expect(tally.faults).toEqual([{ tenant: 'a', block: bad, message: `block ${bad}: a page has a wrong checksum` }]);
+    expect(totals.faults).toEqual([{ tenant: 'a', block: bad, message: `block ${bad}: a page has a wrong checksum` }]);
     expect(await listQuarantined(rig.store, 'a')).toMatchObject([
       { blockID: bad, reason: 'a page has a wrong checksum' },
     ]);

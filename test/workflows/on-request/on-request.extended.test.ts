@@ -1,16 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { clearPause, setPause } from '../../../src/commit/control/pauses.js';
 import { MergeRefusedError } from '../../../src/commit/errors.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { triggerSignal } from '../../../src/workflows/messages.js';
-import { type CycleRig, type RigSettings, startCycleRig } from '../../helpers/cycle-rig.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { type CycleRig, cycleRigsOn } from '../../helpers/cycle-rig.js';
+import { temporalForFile } from '../../helpers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
-const binary = await findTemporal();
+const server = await temporalForFile();
 const DAY = 86_400_000;
 
 async function startRedaction(rig: CycleRig, tenant: string, originalBlock: string) {
@@ -19,16 +18,8 @@ async function startRedaction(rig: CycleRig, tenant: string, originalBlock: stri
   return rig.client.workflow.start('redactTraces', { workflowId: request.id, taskQueue: rig.cycleId, args: [request] });
 }
 
-describe.skipIf(!binary)('steering, on a real Temporal server', { timeout: 180_000 }, () => {
-  let server: TemporalServer;
-  beforeAll(async () => void (server = await startTemporalServer(binary!)));
-  afterAll(() => server?.stop());
-
-  async function startRig(settings?: RigSettings) {
-    const rig = await startCycleRig(server.address, { retention: '48h', minCycleInterval: '100ms', ...settings });
-    onTestFinished(() => rig.stop());
-    return rig;
-  }
+describe.skipIf(!server)("an operator's requests, on a real Temporal server", { timeout: 180_000 }, () => {
+  const startRig = cycleRigsOn(server, { retention: '48h', minCycleInterval: '100ms' });
 
   it('pauses each kind of work alone and for one tenant, until it is resumed and triggered', async () => {
     const rig = await startRig();
