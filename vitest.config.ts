@@ -14,7 +14,7 @@ export default defineConfig({
           name: 'quick',
           include: ['test/**/*.test.ts'],
           exclude: [EXTENDED],
-          // With this, test/helpers/tools.ts refuses every server but Temporal.
+          // With this, test/helpers/servers/tools.ts refuses every server but Temporal.
           env: { TAMP_TEST_SUITE: 'quick' },
           // The default leaves a core idle, which on a machine of two is half.
           maxWorkers: availableParallelism(),

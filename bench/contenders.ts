@@ -1,8 +1,8 @@
 import { copyFileSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { TEMPO_BIN } from '../test/helpers/tempo.js';
-import { startTemporalServer } from '../test/helpers/temporal-server.js';
-import { findTemporal } from '../test/helpers/tools.js';
+import { TEMPO_BIN } from '../test/helpers/servers/tempo.js';
+import { startTemporalServer } from '../test/helpers/servers/temporal-server.js';
+import { findTemporal } from '../test/helpers/servers/tools.js';
 import type { OutputChecker } from './check-output.js';
 import { canPinToOneCore, childScript, type Measurement, measureProcess, startResident, TAMP } from './measure.js';
 import { measureTempo } from './tempo-compactor.js';

@@ -11,11 +11,11 @@ import type { BlockFormat, DedicatedColumn } from '../src/tempo/block/meta.js';
 import { serializeMeta } from '../src/tempo/block/meta-json.js';
 import { encodeColumns } from '../src/tempo/builder/encode/encode-block.js';
 import { TraceEncoder } from '../src/tempo/builder/encode/trace-encoder.js';
-import { ColumnBuilder } from '../test/helpers/column-builder.js';
-import { otlpOf, type TestTrace } from '../test/helpers/otlp.js';
+import { ColumnBuilder } from '../test/helpers/data/column-builder.js';
+import { otlpOf, type TestTrace } from '../test/helpers/data/otlp.js';
+import { shopTrace, sortedTraceIds } from '../test/helpers/data/shop-traces.js';
+import { metaOf, writeBlock } from '../test/helpers/data/write-block.js';
 import { Seeded } from '../test/helpers/seeded.js';
-import { shopTrace, sortedTraceIds } from '../test/helpers/shop-traces.js';
-import { metaOf, writeBlock } from '../test/helpers/write-block.js';
 
 const BLOCKS = 4;
 const strings = (...names: string[]) => names.map((n) => ({ n }));

@@ -1,8 +1,8 @@
 import { deepStrictEqual, notDeepStrictEqual } from 'node:assert';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { startTempoReader } from '../test/helpers/tempo.js';
-import { TempoClient } from '../test/helpers/tempo-client.js';
+import { startTempoReader } from '../test/helpers/servers/tempo.js';
+import { TempoClient } from '../test/helpers/servers/tempo-client.js';
 import { eventually } from '../test/helpers/wait.js';
 import { emptied, outputFolder, TAMP_PROCESS, TEMPO } from './contenders.js';
 import { median } from './measure.js';

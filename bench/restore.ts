@@ -8,9 +8,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { s3Flags, startS3Server } from '../test/helpers/s3-server.js';
-import { addBlocks, blocksOf, indexOf, TENANT } from '../test/helpers/sample-buckets.js';
-import { findTemporal, findVersitygw } from '../test/helpers/tools.js';
+import { addBlocks, blocksOf, indexOf, TENANT } from '../test/helpers/data/sample-buckets.js';
+import { s3Flags, startS3Server } from '../test/helpers/servers/s3-server.js';
+import { findTemporal, findVersitygw } from '../test/helpers/servers/tools.js';
 import { TAMP } from './measure.js';
 
 const REPORT_USAGE = join(import.meta.dirname, 'children/report-usage.cjs');

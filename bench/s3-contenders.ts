@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { S3Server } from '../test/helpers/s3-server.js';
-import { TEMPO_BIN } from '../test/helpers/tempo.js';
+import type { S3Server } from '../test/helpers/servers/s3-server.js';
+import { TEMPO_BIN } from '../test/helpers/servers/tempo.js';
 import { addressesOf, checked, type Contender, copyBlocks, type Match, TEMPO, warmedUp } from './contenders.js';
 import { childScript, startResident } from './measure.js';
 import { startSlowProxy } from './slow-s3.js';

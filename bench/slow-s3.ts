@@ -1,6 +1,6 @@
 import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { startRelay } from '../test/helpers/s3-relay.js';
+import { startRelay } from '../test/helpers/servers/s3-relay.js';
 
 const BLOCK_FILE = /[0-9a-f-]{36}\/(data\.parquet|bloom-|index)/;
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../src/workers/local-server/server-process.js';
-import { readMetric, startTempo, type TempoProcess } from '../test/helpers/tempo.js';
+import { readMetric, startTempo, type TempoProcess } from '../test/helpers/servers/tempo.js';
 import { type Measurement, peakBytesOf } from './measure.js';
 
 const NEVER = '876000h';

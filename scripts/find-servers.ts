@@ -1,6 +1,6 @@
 // Builds the servers that are missing, before test files that run side by side would each start the same build.
 // Usage: tsx scripts/find-servers.ts [--all]. Without --all it looks only for Temporal.
-import * as tools from '../test/helpers/tools.js';
+import * as tools from '../test/helpers/servers/tools.js';
 
 await tools.findTemporal();
 if (process.argv.includes('--all')) {

@@ -24,11 +24,11 @@ import { mergeOptionsFor } from '../src/tempo/merge/options.js';
 import { barIfRedacted } from '../src/tempo/redaction/barred.js';
 import { writeRedaction } from '../src/tempo/redaction/redactions.js';
 import { rewriteBlock } from '../src/tempo/redaction/rewrite-block.js';
-import { BuilderRig } from '../test/helpers/builder-rig.js';
-import { inTempo } from '../test/helpers/in-tempo.js';
-import { localMerger } from '../test/helpers/local-merger.js';
-import { namedRecord, namedTrace, RECORD_TIME } from '../test/helpers/records.js';
-import { call, crashingAt, HOUR, nthCall, runJob } from '../test/helpers/test-bucket.js';
+import { namedRecord, namedTrace, RECORD_TIME } from '../test/helpers/data/records.js';
+import { BuilderRig } from '../test/helpers/rigs/builder-rig.js';
+import { inTempo } from '../test/helpers/rigs/in-tempo.js';
+import { localMerger } from '../test/helpers/rigs/local-merger.js';
+import { call, crashingAt, HOUR, nthCall, runJob } from '../test/helpers/rigs/test-bucket.js';
 
 const [name] = process.argv.slice(2);
 const folder = join('test/fixtures/recorded-buckets', name ?? '');

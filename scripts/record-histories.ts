@@ -7,8 +7,8 @@ import type { Advance } from '../src/activities/builder/building.js';
 import { writeRedaction } from '../src/tempo/redaction/redactions.js';
 import { WORKFLOW_BUNDLE } from '../src/workers/bucket-worker.js';
 import { findTemporalBinary } from '../src/workers/local-server/temporal-binary.js';
-import { startCycleRig } from '../test/helpers/cycle-rig.js';
-import { startTemporalServer } from '../test/helpers/temporal-server.js';
+import { startCycleRig } from '../test/helpers/rigs/cycle-rig.js';
+import { startTemporalServer } from '../test/helpers/servers/temporal-server.js';
 import { eventually } from '../test/helpers/wait.js';
 
 const DAY = 86_400_000;

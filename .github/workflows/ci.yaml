@@ -34,6 +34,6 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: ~/.cache/tamp
-          key: tools-${{ hashFiles('test/helpers/tools.ts', 'src/workers/local-server/temporal-binary.ts') }}
+          key: tools-${{ hashFiles('test/helpers/servers/tools.ts', 'src/workers/local-server/temporal-binary.ts') }}
           restore-keys: tools-
       - run: .ci/run

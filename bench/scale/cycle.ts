@@ -3,8 +3,8 @@
 import assert from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatBytes, formatCount, formatTable } from '../../src/cli/terminal/output.js';
-import { type CycleRig, type RigSettings, startCycleRig } from '../../test/helpers/cycle-rig.js';
-import { largestPayload } from '../../test/helpers/payloads.js';
+import { largestPayload } from '../../test/helpers/data/payloads.js';
+import { type CycleRig, type RigSettings, startCycleRig } from '../../test/helpers/rigs/cycle-rig.js';
 import { eventually } from '../../test/helpers/wait.js';
 
 const HOUR = 3_600_000;

@@ -1,8 +1,8 @@
 // One process for each size, so that the peak memory is that size's own. It runs the built code, as a worker does.
 import { planJobs, pollTenants } from '../../dist/activities/polling/polling.js';
 import { PackedMemory } from '../../dist/commit/poll/packed-memory.js';
-import { loadSettings } from '../../dist/tempo/settings/load.js';
 import { tempo } from '../../dist/tempo/database.js';
+import { loadSettings } from '../../dist/tempo/settings/load.js';
 import { ownPeakBytes } from '../children/peak-memory.cjs';
 import { syntheticStore } from './synthetic-store.js';
 

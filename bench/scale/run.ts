@@ -2,7 +2,7 @@ import { cpus, loadavg } from 'node:os';
 import { Argument, Command, Option } from 'commander';
 import { STRATEGY_NAMES } from '../../src/config/keys/strategy-keys.js';
 import { findTemporalBinary } from '../../src/workers/local-server/temporal-binary.js';
-import { startTemporalServer } from '../../test/helpers/temporal-server.js';
+import { startTemporalServer } from '../../test/helpers/servers/temporal-server.js';
 import { measurePoll } from './poll.js';
 
 interface Options {

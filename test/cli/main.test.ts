@@ -3,8 +3,8 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { freePort } from '../../src/workers/local-server/server-process.js';
-import { addBlocks, scratchFolder } from '../helpers/sample-buckets.js';
-import { runTamp } from '../helpers/tamp-process.js';
+import { addBlocks, scratchFolder } from '../helpers/data/sample-buckets.js';
+import { runTamp } from '../helpers/servers/tamp-process.js';
 
 describe('tamp', () => {
   it.each(['run', 'worker', 'demo', 'plan', 'merge', 'config'])('%s --help has an example', async (command) => {

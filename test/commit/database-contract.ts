@@ -16,8 +16,8 @@ import { isBlockFile, isInLayout } from '../../src/commit/layout.js';
 import { type BlockAddress, blockKey, looksLikeBlockID, type Meta } from '../../src/commit/meta.js';
 import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
 import type { ObjectStore } from '../../src/storage/object-store.js';
-import type { Interceptor } from '../helpers/memory-store.js';
-import { crashingAt, HOUR, idsOf, nthCall, runJob, TENANT, TestBucket } from '../helpers/test-bucket.js';
+import type { Interceptor } from '../helpers/rigs/memory-store.js';
+import { crashingAt, HOUR, idsOf, nthCall, runJob, TENANT, TestBucket } from '../helpers/rigs/test-bucket.js';
 
 export interface Subject {
   database: Database;

@@ -13,10 +13,10 @@ import { retentionForDeletes } from '../../src/commit/retention/retention-hold.j
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { listAll } from '../../src/storage/object-store.js';
 import { createTempoCompactor } from '../../src/tempo/compactor.js';
-import { BuilderRig } from '../helpers/builder-rig.js';
-import { inTempo } from '../helpers/in-tempo.js';
-import { localMerger } from '../helpers/local-merger.js';
-import { HOUR } from '../helpers/test-bucket.js';
+import { BuilderRig } from '../helpers/rigs/builder-rig.js';
+import { inTempo } from '../helpers/rigs/in-tempo.js';
+import { localMerger } from '../helpers/rigs/local-merger.js';
+import { HOUR } from '../helpers/rigs/test-bucket.js';
 
 const recorded = new FolderStore(join(import.meta.dirname, '../fixtures/recorded-buckets/v2'));
 const tenant = 'guarded';

@@ -16,9 +16,9 @@ import { listAll } from '../../src/storage/object-store.js';
 import { buildStampOf } from '../../src/tempo/builder/stored/built-blocks.js';
 import { readLastRecord } from '../../src/tempo/builder/stored/partition-records.js';
 import { readRedaction } from '../../src/tempo/redaction/redactions.js';
-import { BuilderRig } from '../helpers/builder-rig.js';
-import { inTempo } from '../helpers/in-tempo.js';
-import { namedRecord } from '../helpers/records.js';
+import { namedRecord } from '../helpers/data/records.js';
+import { BuilderRig } from '../helpers/rigs/builder-rig.js';
+import { inTempo } from '../helpers/rigs/in-tempo.js';
 
 const recorded = new FolderStore(join(import.meta.dirname, '../fixtures/recorded-buckets/v1'));
 const PARTITION = { topic: 'traces', partition: 0 };

@@ -3,10 +3,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
-import { CHART } from '../helpers/deploy-tools.js';
-import { scratchFolder } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { findHelm } from '../helpers/tools.js';
+import { scratchFolder } from '../helpers/data/sample-buckets.js';
+import { CHART } from '../helpers/servers/deploy-tools.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { findHelm } from '../helpers/servers/tools.js';
 
 const binary = await findHelm();
 

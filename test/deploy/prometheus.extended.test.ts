@@ -3,9 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
-import { CHART, shippedQueries } from '../helpers/deploy-tools.js';
-import { scratchFolder } from '../helpers/sample-buckets.js';
-import { findPromtool } from '../helpers/tools.js';
+import { scratchFolder } from '../helpers/data/sample-buckets.js';
+import { CHART, shippedQueries } from '../helpers/servers/deploy-tools.js';
+import { findPromtool } from '../helpers/servers/tools.js';
 
 const binary = await findPromtool();
 

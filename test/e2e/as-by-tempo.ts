@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
-import { blocksOf, indexOf, TENANT } from '../helpers/sample-buckets.js';
+import { blocksOf, indexOf, TENANT } from '../helpers/data/sample-buckets.js';
+import { faultsIn, hasChecker } from '../helpers/servers/check-bucket.js';
 
 export function liveMetaOf(bucket: string) {
   const { live } = blocksOf(bucket);

@@ -11,7 +11,6 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import {
   addBlocks,
   blocksOf,
@@ -20,9 +19,10 @@ import {
   indexOf,
   scratchFolder,
   TENANT,
-} from '../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+} from '../helpers/data/sample-buckets.js';
+import { faultsIn, hasChecker } from '../helpers/servers/check-bucket.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 
 const temporal = await temporalForFile();
 

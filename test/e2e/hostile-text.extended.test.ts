@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { printable, printableJson } from '../../src/support/printable.js';
-import { addBlocks, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { runTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { runTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 
 const temporal = await temporalForFile();
 const HOSTILE = 'a\u001b[2J\u009b2J\u007f\u202e\u2066\u2028\u2029\u0085\r\nFORGED';

@@ -3,10 +3,10 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
-import { startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
-import { findSystemProgram } from '../helpers/tools.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/data/sample-buckets.js';
+import { startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
+import { findSystemProgram } from '../helpers/servers/tools.js';
 
 const temporal = await temporalForFile();
 /** Under the 2 GiB at which Node itself would refuse to read a file. */

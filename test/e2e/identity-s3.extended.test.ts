@@ -4,11 +4,11 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { IDENTITY_KEY } from '../../src/commit/control/identity.js';
-import { startSharedAddress } from '../helpers/s3-relay.js';
-import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
-import { addBlocks, blocksOf, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, TENANT } from '../helpers/data/sample-buckets.js';
+import { startSharedAddress } from '../helpers/servers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/servers/s3-server.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

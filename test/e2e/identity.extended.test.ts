@@ -2,9 +2,9 @@ import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { IDENTITY_KEY } from '../../src/commit/control/identity.js';
-import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

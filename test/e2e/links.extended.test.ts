@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { lstatSync, mkdirSync, readdirSync, renameSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 
 const temporal = await temporalForFile();
 const LONG_AGO = new Date('2020-01-01T00:00:00Z');

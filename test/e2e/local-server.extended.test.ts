@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
-import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
-import { answersHttp } from '../helpers/server-rig.js';
-import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/tamp-process.js';
-import { findTemporal } from '../helpers/tools.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/data/sample-buckets.js';
+import { answersHttp } from '../helpers/servers/server-rig.js';
+import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/servers/tamp-process.js';
+import { findTemporal } from '../helpers/servers/tools.js';
 import { eventually } from '../helpers/wait.js';
 
 const binary = await findTemporal();

@@ -1,10 +1,10 @@
 import { createServer } from 'node:net';
 import { describe, expect, it } from 'vitest';
-import { metricsIn, shippedQueries } from '../helpers/deploy-tools.js';
-import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { listenOnLoopback } from '../helpers/server-rig.js';
-import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { metricsIn, shippedQueries } from '../helpers/servers/deploy-tools.js';
+import { listenOnLoopback } from '../helpers/servers/server-rig.js';
+import { jsonOf, runTamp, startTamp, type TampProcess } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

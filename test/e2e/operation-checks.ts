@@ -2,8 +2,8 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { parseMeta } from '../../src/tempo/block/meta-json.js';
-import { meaningOf, rowsOf } from '../helpers/read-block.js';
-import { blocksOf, TENANT } from '../helpers/sample-buckets.js';
+import { meaningOf, rowsOf } from '../helpers/data/read-block.js';
+import { blocksOf, TENANT } from '../helpers/data/sample-buckets.js';
 
 export const RETENTION = '-backend_worker.compaction.block_retention=48h';
 export const LONG_AGO = { startTime: '2020-01-01T00:00:00Z', endTime: '2020-01-01T00:05:00Z' };

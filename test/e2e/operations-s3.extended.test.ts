@@ -2,11 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parseMeta } from '../../src/tempo/block/meta-json.js';
-import { startReadOnlyProxy } from '../helpers/s3-relay.js';
-import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
-import { addBlocks, blocksOf, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, TENANT } from '../helpers/data/sample-buckets.js';
+import { startReadOnlyProxy } from '../helpers/servers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/servers/s3-server.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { blocksAndBytes, LONG_AGO, RETENTION, tracesIn } from './operation-checks.js';
 
 const temporal = await temporalForFile();

@@ -4,11 +4,11 @@ import { expect, onTestFinished, test } from 'vitest';
 import { blockKey } from '../../src/commit/meta.js';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { listRedactions, readRedaction, writeRedaction } from '../../src/tempo/redaction/redactions.js';
-import { namedTrace } from '../helpers/records.js';
-import { scratchFolder } from '../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
-import { writeBlock } from '../helpers/write-block.js';
+import { namedTrace } from '../helpers/data/records.js';
+import { scratchFolder } from '../helpers/data/sample-buckets.js';
+import { writeBlock } from '../helpers/data/write-block.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 
 const temporal = await temporalForFile();
 const BLOOM_HEADER_BYTES = 24;

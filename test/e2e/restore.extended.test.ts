@@ -1,10 +1,10 @@
 import { copyFileSync, readFileSync, renameSync, rmSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
-import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { faultsIn, hasChecker } from '../helpers/servers/check-bucket.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

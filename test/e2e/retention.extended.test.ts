@@ -2,9 +2,9 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/config/units.js';
-import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder } from '../helpers/data/sample-buckets.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

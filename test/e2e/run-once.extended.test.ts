@@ -1,12 +1,19 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
-import { addBlocks, blocksOf, copyFolder, FIXTURE_BUCKETS, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { startTemporalGateway } from '../helpers/temporal-gateway.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
-import { findSystemProgram } from '../helpers/tools.js';
+import {
+  addBlocks,
+  blocksOf,
+  copyFolder,
+  FIXTURE_BUCKETS,
+  scratchFolder,
+  TENANT,
+} from '../helpers/data/sample-buckets.js';
+import { s3Flags, s3ForFile } from '../helpers/servers/s3-server.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/servers/tamp-process.js';
+import { startTemporalGateway } from '../helpers/servers/temporal-gateway.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
+import { findSystemProgram } from '../helpers/servers/tools.js';
 import { expectCompactedAsByTempo } from './as-by-tempo.js';
 
 const temporal = await temporalForFile('traces');

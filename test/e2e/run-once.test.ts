@@ -8,9 +8,9 @@ import {
   indexOf,
   scratchFolder,
   tempoWrittenBuckets,
-} from '../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+} from '../helpers/data/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 import { expectCompactedAsByTempo, liveMetaOf } from './as-by-tempo.js';
 

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { copyIntoStore } from '../helpers/bucket-copies.js';
-import { AZURE_KEY, startAzure, startS3 } from '../helpers/emulators.js';
-import { FIXTURE_BUCKETS } from '../helpers/sample-buckets.js';
-import { runTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { copyIntoStore } from '../helpers/data/bucket-copies.js';
+import { FIXTURE_BUCKETS } from '../helpers/data/sample-buckets.js';
+import { AZURE_KEY, startAzure, startS3 } from '../helpers/servers/emulators.js';
+import { runTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { behindProxy } from '../storage/exercise.js';
 import { s3Error } from '../storage/proxy.js';
 

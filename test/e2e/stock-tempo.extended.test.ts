@@ -2,7 +2,6 @@ import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'n
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
 import {
   addBlocks,
   copyFolder,
@@ -11,11 +10,12 @@ import {
   SHARED,
   tempoWrittenBuckets,
   TENANT,
-} from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { readMetric, startTempoReader, TEMPO_BIN } from '../helpers/tempo.js';
-import type { TempoClient } from '../helpers/tempo-client.js';
-import { temporalForFile, type TemporalServer } from '../helpers/temporal-server.js';
+} from '../helpers/data/sample-buckets.js';
+import { faultsIn, hasChecker } from '../helpers/servers/check-bucket.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { readMetric, startTempoReader, TEMPO_BIN } from '../helpers/servers/tempo.js';
+import type { TempoClient } from '../helpers/servers/tempo-client.js';
+import { temporalForFile, type TemporalServer } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = (TEMPO_BIN && (await temporalForFile())) as TemporalServer;

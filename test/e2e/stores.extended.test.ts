@@ -1,11 +1,11 @@
 import { describe, expect, it } from 'vitest';
 import { listAll } from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
-import { copyIntoStore, copyOutOfStore } from '../helpers/bucket-copies.js';
-import { type Emulator, settingsOf, startEmulators } from '../helpers/emulators.js';
-import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { copyIntoStore, copyOutOfStore } from '../helpers/data/bucket-copies.js';
+import { addBlocks, blocksOf, indexOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { type Emulator, settingsOf, startEmulators } from '../helpers/servers/emulators.js';
+import { jsonOf } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 import { behindProxy, keysOf } from '../storage/exercise.js';
 import { type Behaviour, faithful, s3Error } from '../storage/proxy.js';

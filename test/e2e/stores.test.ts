@@ -2,9 +2,9 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
-import { copyFolder, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { copyFolder, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { jsonOf } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { keysOf } from '../storage/exercise.js';
 import { expectMergePublishRetireDelete, INPUT, runOn } from './whole-life.js';
 

@@ -2,10 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
-import { blocksOf, copyFolder, FIXTURE_BUCKETS, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { blocksOf, copyFolder, FIXTURE_BUCKETS, TENANT } from '../helpers/data/sample-buckets.js';
+import { faultsIn, hasChecker } from '../helpers/servers/check-bucket.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 
 const temporal = await temporalForFile();
 const SAMPLE = join(FIXTURE_BUCKETS, 'vparquet5-plain');

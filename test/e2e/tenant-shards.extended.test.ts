@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { askForStatus } from '../helpers/cycle-status.js';
-import { startS3Gate } from '../helpers/s3-relay.js';
-import { s3Flags, s3ForFile } from '../helpers/s3-server.js';
-import { addBlocks, blocksOf } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf } from '../helpers/data/sample-buckets.js';
+import { askForStatus } from '../helpers/rigs/cycle-status.js';
+import { startS3Gate } from '../helpers/servers/s3-relay.js';
+import { s3Flags, s3ForFile } from '../helpers/servers/s3-server.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

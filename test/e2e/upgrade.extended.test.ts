@@ -8,10 +8,10 @@ import { cycleIdOf } from '../../src/workers/identity/bucket-name.js';
 import { repeat } from '../../src/workers/repeat.js';
 import { installSdkRuntime } from '../../src/workers/temporal/sdk-runtime.js';
 import { workerQueueOf } from '../../src/workflows/names.js';
-import { beginWithOtherCode } from '../helpers/other-code.js';
-import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { beginWithOtherCode } from '../helpers/rigs/other-code.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

@@ -3,10 +3,10 @@ import { describe, expect, it } from 'vitest';
 import { FolderStore } from '../../src/storage/folder/folder-store.js';
 import { writeTicket } from '../../src/workers/on-request/ticket.js';
 import { finalResultOf } from '../../src/workers/watchdog/replace-workflow.js';
-import { beginWithOtherCode } from '../helpers/other-code.js';
-import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { temporalForFile } from '../helpers/temporal-server.js';
+import { addBlocks, blocksOf, scratchFolder, TENANT } from '../helpers/data/sample-buckets.js';
+import { beginWithOtherCode } from '../helpers/rigs/other-code.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 const temporal = await temporalForFile();

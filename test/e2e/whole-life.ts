@@ -1,12 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { type ObjectStore } from '../../src/storage/object-store.js';
-import { copyIntoStore, copyOutOfStore } from '../helpers/bucket-copies.js';
-import { faultsIn, hasChecker } from '../helpers/check-bucket.js';
-import { blocksOf, FIXTURE_BUCKETS, indexOf, TENANT } from '../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../helpers/tamp-process.js';
-import { type TemporalServer } from '../helpers/temporal-server.js';
+import type { ObjectStore } from '../../src/storage/object-store.js';
+import { copyIntoStore, copyOutOfStore } from '../helpers/data/bucket-copies.js';
+import { blocksOf, FIXTURE_BUCKETS, indexOf, TENANT } from '../helpers/data/sample-buckets.js';
+import { faultsIn, hasChecker } from '../helpers/servers/check-bucket.js';
+import { jsonOf, startTamp } from '../helpers/servers/tamp-process.js';
+import type { TemporalServer } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 import { keysOf } from '../storage/exercise.js';
 

@@ -1,9 +1,9 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import { confirmRetention } from '../../src/commit/retention/retention-hold.js';
 import { readTenantTotals } from '../../src/overview/tenant-totals.js';
-import { RETENTION } from '../helpers/retention-settings.js';
-import { ReviveRig } from '../helpers/revive-rig.js';
-import { A, B, C, D, E, F, HOUR, keyOf, MINUTE, TENANT } from '../helpers/test-bucket.js';
+import { RETENTION } from '../helpers/data/retention-settings.js';
+import { ReviveRig } from '../helpers/rigs/revive-rig.js';
+import { A, B, C, D, E, F, HOUR, keyOf, MINUTE, TENANT } from '../helpers/rigs/test-bucket.js';
 import { overviewOf } from './rig.js';
 
 let rig: ReviveRig;

@@ -18,7 +18,7 @@ import {
   runJob,
   TENANT,
   TestBucket,
-} from '../helpers/test-bucket.js';
+} from '../helpers/rigs/test-bucket.js';
 import { cycleWith, jobOf, overviewOf } from './rig.js';
 
 const RETENTION = 'backend_worker.compaction.block_retention';

@@ -3,7 +3,7 @@ import { absentCycle } from '../../src/overview/snapshot.js';
 import type { CycleView, RunningJob } from '../../src/overview/types.js';
 import { tempo } from '../../src/tempo/database.js';
 import { loadSettings } from '../../src/tempo/settings/load.js';
-import { isWrite, TENANT, type TestBucket } from '../helpers/test-bucket.js';
+import { isWrite, TENANT, type TestBucket } from '../helpers/rigs/test-bucket.js';
 
 export function cycleWith(work: Partial<CycleView>): CycleView {
   return { ...absentCycle(''), problem: null, workers: 1, mergeThreads: 2, ...work };

@@ -7,10 +7,10 @@ import type { Overview } from '../../src/overview/overview.js';
 import { serializeMeta } from '../../src/tempo/block/meta-json.js';
 import { serveHttp } from '../../src/workers/http/http-server.js';
 import { pageRoutes } from '../../src/workers/http/page-routes.js';
-import { RETENTION } from '../helpers/retention-settings.js';
-import { loadFlags } from '../helpers/settings-files.js';
-import { A, B, blockID, C, D, E, metaOf, TENANT, TestBucket } from '../helpers/test-bucket.js';
-import { findChromium } from '../helpers/tools.js';
+import { RETENTION } from '../helpers/data/retention-settings.js';
+import { loadFlags } from '../helpers/data/settings-files.js';
+import { A, B, blockID, C, D, E, metaOf, TENANT, TestBucket } from '../helpers/rigs/test-bucket.js';
+import { findChromium } from '../helpers/servers/tools.js';
 import { cycleWith, jobOf, overviewOf } from '../overview/rig.js';
 
 const executablePath = await findChromium();

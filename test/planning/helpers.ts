@@ -1,7 +1,7 @@
 import { HOUR } from '../../src/config/units.js';
 import { planTenant } from '../../src/planning/plan.js';
 import { tempo } from '../../src/tempo/database.js';
-import { loadFlags } from '../helpers/settings-files.js';
+import { loadFlags } from '../helpers/data/settings-files.js';
 
 export const NOW = Date.parse('2030-06-15T12:30:00Z');
 export const PROVIDER = 'backend_scheduler.provider.compaction';

@@ -3,12 +3,12 @@
 import { beforeAll, expect, test, vi } from 'vitest';
 import { logger } from '../../src/support/logger.js';
 import { SupersededError } from '../../src/tempo/builder/stored/partition-records.js';
-import { BuilderRig } from '../helpers/builder-rig.js';
-import type { StoreCall } from '../helpers/memory-store.js';
-import type { TopicInterceptor } from '../helpers/memory-topic.js';
-import { namedRecord } from '../helpers/records.js';
+import { namedRecord } from '../helpers/data/records.js';
+import { BuilderRig } from '../helpers/rigs/builder-rig.js';
+import type { StoreCall } from '../helpers/rigs/memory-store.js';
+import type { TopicInterceptor } from '../helpers/rigs/memory-topic.js';
+import { HOUR, MINUTE } from '../helpers/rigs/test-bucket.js';
 import { Seeded } from '../helpers/seeded.js';
-import { HOUR, MINUTE } from '../helpers/test-bucket.js';
 import { type FaultSource, NO_FAULTS, randomFaults } from './faults.js';
 import { Scheduler } from './scheduler.js';
 

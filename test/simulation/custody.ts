@@ -1,5 +1,5 @@
 import type { StoredObject } from '../../src/storage/object-store.js';
-import { HOUR } from '../helpers/test-bucket.js';
+import { HOUR } from '../helpers/rigs/test-bucket.js';
 import type { Write } from './cluster.js';
 import { demandNone, repeated } from './demands.js';
 import type { Deployment } from './deployment.js';

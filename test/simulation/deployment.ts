@@ -8,8 +8,8 @@ import { deleteBlocks, expireBlocks } from '../../src/workflows/jobs/retention.j
 import { reviveBlocks } from '../../src/workflows/jobs/revive-blocks.js';
 import { redactTraces } from '../../src/workflows/on-request/redact-traces.js';
 import { restoreBlock } from '../../src/workflows/on-request/restore-block.js';
+import { HOUR, TENANT } from '../helpers/rigs/test-bucket.js';
 import { Seeded } from '../helpers/seeded.js';
-import { HOUR, TENANT } from '../helpers/test-bucket.js';
 import { Cluster, InjectedError, type Write } from './cluster.js';
 import { type FaultSource, NO_FAULTS } from './faults.js';
 import { ModelData, traceIdOf } from './model-data.js';

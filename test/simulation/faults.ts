@@ -1,6 +1,6 @@
-import type { StoreCall } from '../helpers/memory-store.js';
+import type { StoreCall } from '../helpers/rigs/memory-store.js';
+import { HOUR, isWrite, MINUTE } from '../helpers/rigs/test-bucket.js';
 import type { Seeded } from '../helpers/seeded.js';
-import { HOUR, isWrite, MINUTE } from '../helpers/test-bucket.js';
 
 export type Fault =
   /** The process dies, with its memory and all that it was doing. */

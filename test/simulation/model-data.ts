@@ -15,7 +15,7 @@ import type {
   SplitResult,
   StoredBlock,
 } from '../../src/tempo/merge/types.js';
-import { metaOf, TENANT } from '../helpers/test-bucket.js';
+import { metaOf, TENANT } from '../helpers/rigs/test-bucket.js';
 
 const SIDE_FILE = Buffer.from('PAR1');
 const [SOUND, GARBLED, END] = Buffer.from('+!;');

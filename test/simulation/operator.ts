@@ -1,7 +1,7 @@
 import { CycleLead } from '../../src/commit/control/cycle-lead.js';
 import { clearPause, setPause } from '../../src/commit/control/pauses.js';
 import type { Settings } from '../../src/config/settings.js';
-import { HOUR } from '../helpers/test-bucket.js';
+import { HOUR } from '../helpers/rigs/test-bucket.js';
 import type { Attempt, Process } from './cluster.js';
 import type { Deployment } from './deployment.js';
 import type { Change } from './outsider.js';

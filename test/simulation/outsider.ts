@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { StoredObject } from '../../src/storage/object-store.js';
-import { HOUR, MINUTE } from '../helpers/test-bucket.js';
+import { HOUR, MINUTE } from '../helpers/rigs/test-bucket.js';
 import type { Deployment } from './deployment.js';
 import { garbled, isGarbled, type ModelBlock } from './model-data.js';
 

@@ -1,5 +1,5 @@
-import type { MemoryStore } from '../helpers/memory-store.js';
-import { keyOf, TENANT } from '../helpers/test-bucket.js';
+import type { MemoryStore } from '../helpers/rigs/memory-store.js';
+import { keyOf, TENANT } from '../helpers/rigs/test-bucket.js';
 import type { Write } from './cluster.js';
 import { demandNone, repeated } from './demands.js';
 import { REST_MS } from './deployment.js';

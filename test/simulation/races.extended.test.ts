@@ -1,7 +1,7 @@
 import './stand-ins/mocks.js';
 import { describe, expect, test } from 'vitest';
-import { blockID, call, HOUR, keyOf, MINUTE, nthCall, TENANT } from '../helpers/test-bucket.js';
-import type { StoreCall } from '../helpers/memory-store.js';
+import { blockID, call, HOUR, keyOf, MINUTE, nthCall, TENANT } from '../helpers/rigs/test-bucket.js';
+import type { StoreCall } from '../helpers/rigs/memory-store.js';
 import { type Fault, NO_FAULTS, oneFault } from './faults.js';
 import { CALM, type Conditions } from './settings.js';
 import { World } from './world.js';

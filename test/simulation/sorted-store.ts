@@ -1,5 +1,5 @@
 import type { StoredObject } from '../../src/storage/object-store.js';
-import { type Interceptor, MemoryStore } from '../helpers/memory-store.js';
+import { type Interceptor, MemoryStore } from '../helpers/rigs/memory-store.js';
 
 type Options = NonNullable<ConstructorParameters<typeof MemoryStore>[0]>;
 

@@ -1,5 +1,5 @@
+import { HOUR, MINUTE } from '../helpers/rigs/test-bucket.js';
 import { Seeded } from '../helpers/seeded.js';
-import { HOUR, MINUTE } from '../helpers/test-bucket.js';
 import { randomFaults } from './faults.js';
 import { CALM } from './settings.js';
 import { World } from './world.js';

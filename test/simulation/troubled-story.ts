@@ -1,6 +1,6 @@
 import { pollActivities } from '../../src/workflows/activities.js';
+import { HOUR, MINUTE, TENANT } from '../helpers/rigs/test-bucket.js';
 import { Seeded } from '../helpers/seeded.js';
-import { HOUR, MINUTE, TENANT } from '../helpers/test-bucket.js';
 import { NO_FAULTS, randomFaults } from './faults.js';
 import { retentionMsOf } from './operator.js';
 import { STRATEGIES } from './settings.js';

@@ -1,5 +1,5 @@
 import { logger } from '../../src/support/logger.js';
-import { TENANT } from '../helpers/test-bucket.js';
+import { TENANT } from '../helpers/rigs/test-bucket.js';
 import type { Write } from './cluster.js';
 import { Custody } from './custody.js';
 import { Deployment } from './deployment.js';

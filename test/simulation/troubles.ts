@@ -1,6 +1,6 @@
 // What goes wrong in the troubled story. Each of these does nothing if the bucket gives it no chance.
 
-import { HOUR, MINUTE, TENANT } from '../helpers/test-bucket.js';
+import { HOUR, MINUTE, TENANT } from '../helpers/rigs/test-bucket.js';
 import { BLOCK_FILES, type ModelBlock } from './model-data.js';
 import { retentionMsOf, withRetention } from './operator.js';
 import type { Configuration } from './settings.js';

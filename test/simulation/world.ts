@@ -1,4 +1,4 @@
-import { HOUR, MINUTE, TENANT } from '../helpers/test-bucket.js';
+import { HOUR, MINUTE, TENANT } from '../helpers/rigs/test-bucket.js';
 import type { Write } from './cluster.js';
 import { Deployment } from './deployment.js';
 import { Promises } from './promises.js';

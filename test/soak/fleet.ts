@@ -9,9 +9,9 @@ import {
   type ServerProcess,
   startServerProcess,
 } from '../../src/workers/local-server/server-process.js';
-import { PORT_TRIES, startOnFreePort } from '../helpers/server-rig.js';
-import { BUILT_COMMAND, isolatedEnv } from '../helpers/tamp-process.js';
-import { temporalCommand } from '../helpers/temporal-server.js';
+import { PORT_TRIES, startOnFreePort } from '../helpers/servers/server-rig.js';
+import { BUILT_COMMAND, isolatedEnv } from '../helpers/servers/tamp-process.js';
+import { temporalCommand } from '../helpers/servers/temporal-server.js';
 import { eventually } from '../helpers/wait.js';
 
 /** What Tamp logs when it replaces a workflow, brings blocks back or withholds a delete. */

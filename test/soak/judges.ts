@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client, Connection, type WorkflowExecutionInfo } from '@temporalio/client';
-import { faultsInReplay } from '../helpers/replay.js';
-import { blocksOf, indexOf, TENANT } from '../helpers/sample-buckets.js';
+import { blocksOf, indexOf, TENANT } from '../helpers/data/sample-buckets.js';
+import { faultsInReplay } from '../helpers/rigs/replay.js';
 
 /** A poll is due every five seconds. A failure can hold one up for a heartbeat timeout, and failures come in a row. */
 const STALE_INDEX_MS = 90_000;

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Command, InvalidArgumentError } from 'commander';
 import pMap from 'p-map';
-import { findKafka, findTemporal, findVersitygw } from '../helpers/tools.js';
+import { findKafka, findTemporal, findVersitygw } from '../helpers/servers/tools.js';
 import type { SoakOrders } from './one-soak.js';
 
 /** For starting and judging. Each of their steps has a shorter deadline, which gives a better message. */

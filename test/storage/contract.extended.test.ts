@@ -1,5 +1,5 @@
 import { openStore } from '../../src/storage/open-store.js';
-import { settingsOf, startEmulators } from '../helpers/emulators.js';
+import { settingsOf, startEmulators } from '../helpers/servers/emulators.js';
 import { describeContract } from './contract.js';
 
 const emulators = await startEmulators();

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { openStore } from '../../src/storage/open-store.js';
-import { MemoryStore } from '../helpers/memory-store.js';
+import { MemoryStore } from '../helpers/rigs/memory-store.js';
 import { describeContract } from './contract.js';
 
 const scratch = await mkdtemp(join(tmpdir(), 'tamp-contract-'));

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { expect, onTestFinished } from 'vitest';
 import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import { openStore } from '../../src/storage/open-store.js';
-import { type Emulator, settingsOf } from '../helpers/emulators.js';
+import { type Emulator, settingsOf } from '../helpers/servers/emulators.js';
 import { type Behaviour, startProxy } from './proxy.js';
 
 export const MIB = 1 << 20;

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { createServer, request, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createServer as createTlsServer, type ServerOptions } from 'node:https';
 import { buffer } from 'node:stream/consumers';
-import { selfSignedCertificate } from '../helpers/certificate.js';
-import { listenOnLoopback } from '../helpers/server-rig.js';
+import { selfSignedCertificate } from '../helpers/servers/certificate.js';
+import { listenOnLoopback } from '../helpers/servers/server-rig.js';
 
 export interface ProxiedRequest {
   method: string;

@@ -2,7 +2,7 @@ import { setImmediate as settle } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import { withSharedReads } from '../../src/storage/shared-reads.js';
-import { MemoryStore } from '../helpers/memory-store.js';
+import { MemoryStore } from '../helpers/rigs/memory-store.js';
 
 test.each<[string, (store: ObjectStore) => Promise<boolean>]>([
   ['get', async (store) => Boolean(await store.get('t/key', 1))],

@@ -3,9 +3,9 @@ import { listAll } from '../../src/storage/object-store.js';
 import { createTempoCompactor } from '../../src/tempo/compactor.js';
 import { tempo } from '../../src/tempo/database.js';
 import { describeDatabase } from '../commit/database-contract.js';
-import { localMerger } from '../helpers/local-merger.js';
-import { blocksIn } from '../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../helpers/sample-buckets.js';
+import { blocksIn } from '../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../helpers/data/sample-buckets.js';
+import { localMerger } from '../helpers/rigs/local-merger.js';
 
 const writtenByTempo = blocksIn(`${FIXTURE_BUCKETS}/vparquet5-plain/input`);
 

@@ -1,9 +1,9 @@
 import { quarantineIfLive } from '../../commit/blocks/quarantine.js';
 import type { Compactor, Written } from '../../commit/compactor.js';
 import { underCycleSettings } from '../../commit/control/cycle-settings.js';
-import { readInputs } from '../../commit/jobs/inputs.js';
 import type { Bucket } from '../../commit/database.js';
 import { BadBlockError } from '../../commit/errors.js';
+import { readInputs } from '../../commit/jobs/inputs.js';
 import { includesTenant, tenantPolicy } from '../../config/settings.js';
 import type { CompactJob } from '../../planning/types.js';
 import { logger } from '../../support/logger.js';

@@ -3,7 +3,7 @@ import { checkMany, restoreMany } from '../../../src/activities/on-request/resto
 import type { Bucket } from '../../../src/commit/database.js';
 import { logger } from '../../../src/support/logger.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
-import { StandInMerger } from '../../helpers/stand-in-merger.js';
+import { StandInMerger } from '../../helpers/rigs/stand-in-merger.js';
 import {
   A,
   B,
@@ -23,7 +23,7 @@ import {
   stallingAt,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 logger.level = 'silent';
 const merger = new StandInMerger();

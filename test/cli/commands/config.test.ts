@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { describe, expect, it, vi } from 'vitest';
 import { registerConfig } from '../../../src/cli/commands/config.js';
 import { splitTempoFlags } from '../../../src/cli/options/settings-options.js';
-import { refusal, SAMPLE_CONFIGS, workIn } from '../../helpers/settings-files.js';
+import { refusal, SAMPLE_CONFIGS, workIn } from '../../helpers/data/settings-files.js';
 
 workIn(SAMPLE_CONFIGS);
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { storeChecks } from '../../../src/cli/reports/doctor-findings.js';
 import { openStore } from '../../../src/storage/open-store.js';
 import { runPreflight } from '../../../src/storage/preflight.js';
-import { type Emulator, settingsOf, startEmulators } from '../../helpers/emulators.js';
+import { type Emulator, settingsOf, startEmulators } from '../../helpers/servers/emulators.js';
 import { behindProxy, keysOf } from '../../storage/exercise.js';
 import { type Behaviour, faithful, type ProxiedRequest, s3Error } from '../../storage/proxy.js';
 

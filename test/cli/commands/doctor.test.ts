@@ -4,11 +4,11 @@ import { describe, expect, it } from 'vitest';
 import { settingsChecks, storeChecks } from '../../../src/cli/reports/doctor-findings.js';
 import { runPreflight } from '../../../src/storage/preflight.js';
 import { freePort } from '../../../src/workers/local-server/server-process.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
-import { loadFlags } from '../../helpers/settings-files.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { loadFlags } from '../../helpers/data/settings-files.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 
 const temporal = await temporalForFile('traces');
 

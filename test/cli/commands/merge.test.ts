@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { blocksIn, meaningOf, rowsOf } from '../../helpers/read-block.js';
-import { blocksOf, copyFolder, FIXTURE_BUCKETS, scratchFolder, TENANT } from '../../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
+import { blocksIn, meaningOf, rowsOf } from '../../helpers/data/read-block.js';
+import { blocksOf, copyFolder, FIXTURE_BUCKETS, scratchFolder, TENANT } from '../../helpers/data/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
 
 const REPLICATED = join(FIXTURE_BUCKETS, 'vparquet4-replicated');
 const foldersOf = (bucket: string) => blocksOf(bucket).live.map((id) => join(bucket, TENANT, id));

@@ -8,8 +8,8 @@ import {
   FIXTURE_BUCKETS,
   scratchFolder,
   TENANT,
-} from '../../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
+} from '../../helpers/data/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
 
 const NOW = ['--now', '2026-09-21T15:00:00Z'];
 

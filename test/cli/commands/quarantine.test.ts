@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { addBlocks, scratchFolder, TENANT } from '../../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
+import { addBlocks, scratchFolder, TENANT } from '../../helpers/data/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
 
 test('add, list and release can each be repeated, and the plan follows them', { timeout: 180_000 }, async () => {
   const bucket = scratchFolder();

@@ -6,10 +6,10 @@ import { requireStorage } from '../../../src/config/settings.js';
 import { DAY } from '../../../src/config/units.js';
 import { openStore } from '../../../src/storage/open-store.js';
 import { tempo } from '../../../src/tempo/database.js';
-import { RETENTION } from '../../helpers/retention-settings.js';
-import { addBlocks, scratchFolder } from '../../helpers/sample-buckets.js';
-import { loadFlags } from '../../helpers/settings-files.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
+import { RETENTION } from '../../helpers/data/retention-settings.js';
+import { addBlocks, scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { loadFlags } from '../../helpers/data/settings-files.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
 
 /** The tenant `shop` has four blocks that are ten days old, and their four twins from an hour ago. */
 async function bucketPolledUnder(...retentions: string[]) {

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { addBlocks, scratchFolder } from '../../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
+import { addBlocks, scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
 
 describe('tamp simulate', () => {
   it("runs each strategy on a bucket's blocks, and writes nothing", async () => {

@@ -1,8 +1,8 @@
 import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { addBlocks, scratchFolder, TENANT, tempoWrittenBuckets } from '../../helpers/sample-buckets.js';
-import { jsonOf, runTamp, startTamp } from '../../helpers/tamp-process.js';
+import { addBlocks, scratchFolder, TENANT, tempoWrittenBuckets } from '../../helpers/data/sample-buckets.js';
+import { jsonOf, runTamp, startTamp } from '../../helpers/servers/tamp-process.js';
 
 function damagedBucket() {
   const bucket = scratchFolder();

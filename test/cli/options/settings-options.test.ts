@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { describe, expect, it } from 'vitest';
 import { addSettingsOptions, settingsRequest, splitTempoFlags } from '../../../src/cli/options/settings-options.js';
-import { flagsOf, refusal } from '../../helpers/settings-files.js';
+import { flagsOf, refusal } from '../../helpers/data/settings-files.js';
 
 function parse(line: string) {
   const { args, tempoFlags } = splitTempoFlags(line.split(' '));

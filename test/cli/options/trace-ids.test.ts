@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { gatherTraceIds, parseTraceIds } from '../../../src/cli/options/trace-ids.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
 
 const ID = '000af92f3577b34da6a3ce929d0e0e47';
 

@@ -6,7 +6,7 @@ import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { planTenant } from '../../../src/planning/plan.js';
 import { tempo } from '../../../src/tempo/database.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { inTempo } from '../../helpers/in-tempo.js';
+import { inTempo } from '../../helpers/rigs/in-tempo.js';
 import {
   A,
   B,
@@ -21,7 +21,7 @@ import {
   runJob,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 const at = (blockID: string) => ({ tenantID: TENANT, blockID });
 const ONE_DAY_RETENTION = loadSettings(

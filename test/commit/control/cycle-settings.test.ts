@@ -5,8 +5,8 @@ import { LEAD_MS, underCycleSettings, whyNotDestroy } from '../../../src/commit/
 import { destructiveSettingsOf, excessesOf } from '../../../src/config/destructive-settings.js';
 import { type Settings, tenantPolicy } from '../../../src/config/settings.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { GRACE, keeping, RETENTION, settingsWith } from '../../helpers/retention-settings.js';
-import { HOUR, TestBucket } from '../../helpers/test-bucket.js';
+import { GRACE, keeping, RETENTION, settingsWith } from '../../helpers/data/retention-settings.js';
+import { HOUR, TestBucket } from '../../helpers/rigs/test-bucket.js';
 
 const PROPER = settingsWith({ billing: keeping('10y') });
 const FORGETFUL = settingsWith({ billing: {} });

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { ensureIdentity, IDENTITY_KEY, readIdentity, replaceIdentity } from '../../../src/commit/control/identity.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 
 describe("a bucket's identity", () => {
   it.each([true, false])('is the same for processes that race to create it (conditional write: %s)', async (atomic) => {

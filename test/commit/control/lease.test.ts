@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Lease, LEASE_MS, type Owner } from '../../../src/commit/control/lease.js';
-import { nthCall, stallingAt, TestBucket } from '../../helpers/test-bucket.js';
+import { nthCall, stallingAt, TestBucket } from '../../helpers/rigs/test-bucket.js';
 
 const FIRST: Owner = {
   namespaceID: 'one',

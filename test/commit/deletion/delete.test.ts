@@ -5,7 +5,7 @@ import type { MarkedBlock } from '../../../src/commit/jobs/job.js';
 import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { DeleteLockedError } from '../../../src/storage/object-store.js';
 import { encodeProtoIndex } from '../../../src/tempo/blocklist/index-proto.js';
-import { inTempo } from '../../helpers/in-tempo.js';
+import { inTempo } from '../../helpers/rigs/in-tempo.js';
 import {
   A,
   B,
@@ -21,7 +21,7 @@ import {
   runJob,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 /** A and B have just become C, and the index still has them live. */
 async function justRetired() {

@@ -5,7 +5,7 @@ import { beginPurge, endPurge, purgeSome, readContents } from '../../../src/comm
 import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { retireInputs } from '../../../src/commit/jobs/finish.js';
 import { listTenants } from '../../../src/commit/poll/tenants.js';
-import { inTempo } from '../../helpers/in-tempo.js';
+import { inTempo } from '../../helpers/rigs/in-tempo.js';
 import {
   A,
   B,
@@ -19,7 +19,7 @@ import {
   stallingAt,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 const OTHERS = [`${TENANT}-2/${A}/meta.json`, `${TENANT}2/index.json.gz`, `${TENANT}.txt`];
 

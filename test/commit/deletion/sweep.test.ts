@@ -9,10 +9,10 @@ import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { readTenantTotals } from '../../../src/overview/tenant-totals.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
-import type { Interceptor } from '../../helpers/memory-store.js';
-import { blocksIn } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
+import { localMerger, MERGE_OPTIONS } from '../../helpers/rigs/local-merger.js';
+import type { Interceptor } from '../../helpers/rigs/memory-store.js';
 import {
   A,
   B,
@@ -32,7 +32,7 @@ import {
   TENANT,
   TestBucket,
   writeContent,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 async function withOrphan() {
   const bucket = await TestBucket.with(A);

@@ -6,7 +6,7 @@ import { deleteUnpublishedBlock, discardJob } from '../../../src/commit/jobs/dis
 import { LostOutputError, publishOutputs, retireInputs } from '../../../src/commit/jobs/finish.js';
 import { readInputs } from '../../../src/commit/jobs/inputs.js';
 import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
-import { inTempo } from '../../helpers/in-tempo.js';
+import { inTempo } from '../../helpers/rigs/in-tempo.js';
 import {
   A,
   B,
@@ -25,7 +25,7 @@ import {
   stallingAt,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 const DECISION = call('putIfAbsent', '.decision.json');
 

@@ -8,8 +8,8 @@ import { decideJob } from '../../../src/commit/jobs/decide.js';
 import { parseMeta, serializeMeta } from '../../../src/tempo/block/meta-json.js';
 import { decodeJsonIndex, encodeJsonIndex } from '../../../src/tempo/blocklist/index-json.js';
 import { decodeProtoIndex, encodeProtoIndex } from '../../../src/tempo/blocklist/index-proto.js';
+import { A, B, blockID, C, D, E, F, metaOf, TestBucket } from '../../helpers/rigs/test-bucket.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { A, B, blockID, C, D, E, F, metaOf, TestBucket } from '../../helpers/test-bucket.js';
 
 const MEBIBYTE = 2 ** 20;
 const ODD_VALUES = [

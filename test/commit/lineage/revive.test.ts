@@ -13,9 +13,9 @@ import { editionIn, readBlocklist } from '../../../src/commit/poll/read-blocklis
 import { metrics } from '../../../src/support/metrics.js';
 import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
 import { closeRedactions } from '../../../src/tempo/redaction/redactions.js';
-import { inTempo } from '../../helpers/in-tempo.js';
-import { localMerger } from '../../helpers/local-merger.js';
-import { ReviveRig } from '../../helpers/revive-rig.js';
+import { inTempo } from '../../helpers/rigs/in-tempo.js';
+import { localMerger } from '../../helpers/rigs/local-merger.js';
+import { ReviveRig } from '../../helpers/rigs/revive-rig.js';
 import {
   A,
   B,
@@ -36,7 +36,7 @@ import {
   stallingAt,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 const G = blockID(7);
 const mark = (rig: ReviveRig, id: string) => quarantine(rig.store, metaOf(id), 'operator', 'it looks wrong');

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { PackedMemory } from '../../../src/commit/poll/packed-memory.js';
-import { blockID, metaOf } from '../../helpers/test-bucket.js';
+import { blockID, metaOf } from '../../helpers/rigs/test-bucket.js';
 
 function memoryOf(count: number) {
   const records = Array.from({ length: count }, (_, n) => ({

@@ -10,7 +10,7 @@ import { pollTenant } from '../../../src/commit/poll/poll-tenant.js';
 import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { forEachTenant, listTenants } from '../../../src/commit/poll/tenants.js';
 import { encodeJsonIndex } from '../../../src/tempo/blocklist/index-json.js';
-import type { StoreCall } from '../../helpers/memory-store.js';
+import type { StoreCall } from '../../helpers/rigs/memory-store.js';
 import {
   A,
   B,
@@ -30,7 +30,7 @@ import {
   stallingAt,
   TENANT,
   TestBucket,
-} from '../../helpers/test-bucket.js';
+} from '../../helpers/rigs/test-bucket.js';
 
 const isPage = ({ operation, key }: StoreCall) => operation === 'list' && key === 't/';
 const readsIn = (calls: StoreCall[]) =>

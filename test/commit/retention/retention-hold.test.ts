@@ -9,9 +9,9 @@ import {
 } from '../../../src/commit/retention/retention-hold.js';
 import type { Settings } from '../../../src/config/settings.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import type { Interceptor } from '../../helpers/memory-store.js';
-import { keeping, RETENTION, settingsWith } from '../../helpers/retention-settings.js';
-import { A, call, HOUR, MINUTE, stallingAt, TENANT, TestBucket } from '../../helpers/test-bucket.js';
+import { keeping, RETENTION, settingsWith } from '../../helpers/data/retention-settings.js';
+import type { Interceptor } from '../../helpers/rigs/memory-store.js';
+import { A, call, HOUR, MINUTE, stallingAt, TENANT, TestBucket } from '../../helpers/rigs/test-bucket.js';
 
 const RECORDS = `${TENANT}/tamp-retention-`;
 const hours = (count: number) => settingsWith({ [TENANT]: keeping(`${count}h`) });

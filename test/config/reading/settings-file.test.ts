@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { HOUR } from '../../../src/config/units.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { loadYaml, refusal, workIn } from '../../helpers/settings-files.js';
+import { loadYaml, refusal, workIn } from '../../helpers/data/settings-files.js';
 
 workIn();
 

@@ -7,7 +7,7 @@ import { PhysicalType } from '../../../src/parquet/format.js';
 import { Dictionary } from '../../../src/parquet/gather/dictionary.js';
 import { gatherColumn } from '../../../src/parquet/gather/gather.js';
 import { PiecesBuilder, placePieces } from '../../../src/parquet/gather/pieces.js';
-import { ColumnBuilder } from '../../helpers/column-builder.js';
+import { ColumnBuilder } from '../../helpers/data/column-builder.js';
 import { arena, holds, kernels, putReferences, referencedAt, unsignedAt } from '../kernel-rig.js';
 
 interface Entry {

@@ -4,7 +4,7 @@ import { Arena } from '../../../src/parquet/arena.js';
 import { PhysicalType } from '../../../src/parquet/format.js';
 import { PiecesBuilder } from '../../../src/parquet/gather/pieces.js';
 import { SiblingGatherer } from '../../../src/parquet/gather/sibling-gatherer.js';
-import { ColumnBuilder } from '../../helpers/column-builder.js';
+import { ColumnBuilder } from '../../helpers/data/column-builder.js';
 
 /** A row is a list of numbers and nulls. */
 type Row = (number | null)[];

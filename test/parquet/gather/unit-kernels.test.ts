@@ -8,7 +8,7 @@ import { firstInnerUnits, firstValues, unitsOfValues } from '../../../src/parque
 import { ByteStream, decompressSnappyStream, WindowedFile } from '../../../src/parquet/read/snappy-stream.js';
 import { DuplicateFinder } from '../../../src/tempo/merge/combine/duplicates.js';
 import { refine } from '../../../src/tempo/merge/combine/identity.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
 import { arena, holds, put, putReferences, runsUpTo } from '../kernel-rig.js';
 
 function columnOf(levels: number[], values: number, type: PhysicalType) {

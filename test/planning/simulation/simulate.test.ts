@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { DAY, HOUR, MINUTE } from '../../../src/config/units.js';
 import { simulate } from '../../../src/planning/simulation/simulate.js';
-import { loadFlags } from '../../helpers/settings-files.js';
+import { loadFlags } from '../../helpers/data/settings-files.js';
 import { block, NOW } from '../helpers.js';
 
 const SPEED = { bytesPerSecond: 30e6 };

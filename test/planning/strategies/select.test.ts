@@ -5,7 +5,7 @@ import { HOUR } from '../../../src/config/units.js';
 import { planTenant } from '../../../src/planning/plan.js';
 import { VirtualTenant } from '../../../src/planning/simulation/virtual-tenant.js';
 import { tempo } from '../../../src/tempo/database.js';
-import { loadFlags } from '../../helpers/settings-files.js';
+import { loadFlags } from '../../helpers/data/settings-files.js';
 import { between, block, hoursAgo, idsOf, NOW, plan, PROVIDER } from '../helpers.js';
 
 const MB = 1e6;

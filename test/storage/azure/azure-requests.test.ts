@@ -1,7 +1,7 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import type { AzureSettings } from '../../../src/config/settings.js';
 import { accountUrl, credentialOf } from '../../../src/storage/azure/azure-requests.js';
-import { settingsOf } from '../../helpers/emulators.js';
+import { settingsOf } from '../../helpers/servers/emulators.js';
 
 const flag = (key: string, value: unknown) => `-storage.trace.azure.${key}=${value}`;
 const settingsWith = (...flags: string[]) =>

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import type { AzureSettings } from '../../../src/config/settings.js';
 import { AzureRequests } from '../../../src/storage/azure/azure-requests.js';
-import { settingsOf, startAzure } from '../../helpers/emulators.js';
+import { settingsOf, startAzure } from '../../helpers/servers/emulators.js';
 import { behindProxy, keysOf, upload } from '../exercise.js';
 import { faithful } from '../proxy.js';
 

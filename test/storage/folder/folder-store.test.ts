@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { FolderStore } from '../../../src/storage/folder/folder-store.js';
 import { listAll, StoreFullError } from '../../../src/storage/object-store.js';
-import { mergeAndVerify } from '../../helpers/local-merger.js';
-import { blocksIn } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
+import { mergeAndVerify } from '../../helpers/rigs/local-merger.js';
 import { upload } from '../exercise.js';
 
 let root: string;

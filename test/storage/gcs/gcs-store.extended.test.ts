@@ -3,9 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { openStore } from '../../../src/storage/open-store.js';
-import { settingsOf, startGcs } from '../../helpers/emulators.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
-import { findSystemProgram } from '../../helpers/tools.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { settingsOf, startGcs } from '../../helpers/servers/emulators.js';
+import { findSystemProgram } from '../../helpers/servers/tools.js';
 import { behindProxy, keysOf, upload, useEveryCall } from '../exercise.js';
 import { type Behaviour, faithful, type ProxiedRequest, startProxy, storeCertificate } from '../proxy.js';
 

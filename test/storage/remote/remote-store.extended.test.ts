@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { DeleteLockedError, ObjectTooLargeError } from '../../../src/storage/object-store.js';
 import { openStore } from '../../../src/storage/open-store.js';
 import { MAX_REPLY_BYTES } from '../../../src/storage/remote/reply-body.js';
-import { settingsOf, startEmulators } from '../../helpers/emulators.js';
+import { settingsOf, startEmulators } from '../../helpers/servers/emulators.js';
 import { behindProxy, keysOf, MIB, upload, useEveryCall } from '../exercise.js';
 import { type Behaviour, everyOtherTry, faithful, type ProxiedRequest, type Reply, s3Error } from '../proxy.js';
 

@@ -4,8 +4,8 @@ import { expect, test } from 'vitest';
 import { blockKey } from '../../../src/commit/meta.js';
 import { BloomFilter } from '../../../src/tempo/block/bloom.js';
 import { bloomFile } from '../../../src/tempo/block/keys.js';
-import { blocksIn, rowsOf } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn, rowsOf } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
 
 const idOf = (number: number) => Buffer.from(number.toString(16).padStart(32, '0'), 'hex');
 

@@ -7,7 +7,7 @@ import { InvalidIndexError, type TenantIndex } from '../../../src/commit/index/t
 import type { BlockMeta } from '../../../src/tempo/block/meta.js';
 import { decodeJsonIndex, encodeJsonIndex } from '../../../src/tempo/blocklist/index-json.js';
 import { decodeProtoIndex, encodeProtoIndex } from '../../../src/tempo/blocklist/index-proto.js';
-import { A, B, blockID, metaOf } from '../../helpers/test-bucket.js';
+import { A, B, blockID, metaOf } from '../../helpers/rigs/test-bucket.js';
 
 const BUCKETS = join(import.meta.dirname, '../../fixtures/buckets');
 

@@ -8,8 +8,8 @@ import { readBlocklist } from '../../../src/commit/poll/read-blocklist.js';
 import { FolderStore } from '../../../src/storage/folder/folder-store.js';
 import { tempo } from '../../../src/tempo/database.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { readMetric, startTempoReader, TEMPO_BIN } from '../../helpers/tempo.js';
-import { idsOf, runJob } from '../../helpers/test-bucket.js';
+import { idsOf, runJob } from '../../helpers/rigs/test-bucket.js';
+import { readMetric, startTempoReader, TEMPO_BIN } from '../../helpers/servers/tempo.js';
 
 const FIXTURE = join(import.meta.dirname, '../../fixtures/buckets/vparquet5-odd-values');
 const TENANT = 'single-tenant';

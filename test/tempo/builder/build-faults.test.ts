@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { builtBlockID } from '../../../src/tempo/builder/stored/built-block-ids.js';
 import { SupersededError } from '../../../src/tempo/builder/stored/partition-records.js';
-import { BuilderRig } from '../../helpers/builder-rig.js';
-import { namedRecord, RECORD_TIME } from '../../helpers/records.js';
-import { call, crashingAt, HOUR, nthCall, stallingAt } from '../../helpers/test-bucket.js';
+import { namedRecord, RECORD_TIME } from '../../helpers/data/records.js';
+import { BuilderRig } from '../../helpers/rigs/builder-rig.js';
+import { call, crashingAt, HOUR, nthCall, stallingAt } from '../../helpers/rigs/test-bucket.js';
 
 const SPANS = ['a/0', 'b/1', 'a/2', 'b/3'];
 const LONG = 300_000;

@@ -5,11 +5,11 @@ import { expect, test } from 'vitest';
 import { builtBlockID } from '../../../src/tempo/builder/stored/built-block-ids.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { rewriteBlock } from '../../../src/tempo/redaction/rewrite-block.js';
-import { BuilderRig } from '../../helpers/builder-rig.js';
-import { localMerger } from '../../helpers/local-merger.js';
-import { namedRecord, namedTrace } from '../../helpers/records.js';
-import { call, crashingAt, runJob } from '../../helpers/test-bucket.js';
-import { writeBlock } from '../../helpers/write-block.js';
+import { namedRecord, namedTrace } from '../../helpers/data/records.js';
+import { writeBlock } from '../../helpers/data/write-block.js';
+import { BuilderRig } from '../../helpers/rigs/builder-rig.js';
+import { localMerger } from '../../helpers/rigs/local-merger.js';
+import { call, crashingAt, runJob } from '../../helpers/rigs/test-bucket.js';
 
 const LONG = 60_000;
 

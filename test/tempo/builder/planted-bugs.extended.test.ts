@@ -16,11 +16,11 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { buildRange } from '../../../src/tempo/builder/build-range.js';
 import { tempo } from '../../../src/tempo/database.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { MemoryTopic } from '../../helpers/memory-topic.js';
-import { namedRecord, namedTrace, RECORD_TIME, recordOf } from '../../helpers/records.js';
+import { namedRecord, namedTrace, RECORD_TIME, recordOf } from '../../helpers/data/records.js';
+import { wildRecords, wildSettings } from '../../helpers/data/wild-records.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
+import { MemoryTopic } from '../../helpers/rigs/memory-topic.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { wildRecords, wildSettings } from '../../helpers/wild-records.js';
 
 const ROOT = join(import.meta.dirname, '../../..');
 const VALUES = /has other values than its records/;

@@ -6,14 +6,14 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import type { StoredBlock } from '../../../src/tempo/merge/types.js';
 import { startMerger } from '../../../src/workers/threads/merge-pool.js';
-import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import type { TestTrace } from '../../helpers/otlp.js';
-import { dataOf, footerOf, meaningOf, rowsOf } from '../../helpers/read-block.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import type { TestTrace } from '../../helpers/data/otlp.js';
+import { dataOf, footerOf, meaningOf, rowsOf } from '../../helpers/data/read-block.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { shopTrace, sortedTraceIds } from '../../helpers/data/shop-traces.js';
+import { writeBlock } from '../../helpers/data/write-block.js';
+import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { shopTrace, sortedTraceIds } from '../../helpers/shop-traces.js';
-import { writeBlock } from '../../helpers/write-block.js';
 
 const SMALL = { ...MERGE_OPTIONS, memoryBytes: 16e6 };
 

@@ -7,10 +7,10 @@ import { blockKey } from '../../../src/commit/meta.js';
 import { FolderStore } from '../../../src/storage/folder/folder-store.js';
 import { META_FILE } from '../../../src/tempo/block/keys.js';
 import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
-import { CHECKER } from '../../helpers/check-bucket.js';
-import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/local-merger.js';
-import { blocksIn } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS, scratchFolder, tempoWrittenBuckets } from '../../helpers/sample-buckets.js';
+import { blocksIn } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS, scratchFolder, tempoWrittenBuckets } from '../../helpers/data/sample-buckets.js';
+import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/rigs/local-merger.js';
+import { CHECKER } from '../../helpers/servers/check-bucket.js';
 
 function checkAgainstTempo(bucket: string, sample: string) {
   const check = spawnSync(CHECKER, [bucket, '--same-as', join(sample, 'tempo-output')], { encoding: 'utf8' });

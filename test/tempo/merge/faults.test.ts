@@ -4,13 +4,13 @@ import { BadBlockError, MergeRefusedError } from '../../../src/commit/errors.js'
 import { blockFolder, blockKey } from '../../../src/commit/meta.js';
 import { DATA_FILE } from '../../../src/tempo/block/keys.js';
 import type { StoredBlock } from '../../../src/tempo/merge/types.js';
-import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { blocksIn, dataOf, footerOf } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn, dataOf, footerOf } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
+import { shopTrace, sortedTraceIds } from '../../helpers/data/shop-traces.js';
+import { writeBlock } from '../../helpers/data/write-block.js';
+import { localMerger, MERGE_OPTIONS, mergeAndVerify } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { shopTrace, sortedTraceIds } from '../../helpers/shop-traces.js';
-import { writeBlock } from '../../helpers/write-block.js';
 
 const [healthy, victim] = blocksIn(`${FIXTURE_BUCKETS}/vparquet4-odd-values/input`);
 const [foreign] = blocksIn(`${FIXTURE_BUCKETS}/vparquet5-plain/input`);

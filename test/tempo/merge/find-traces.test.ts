@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { blockKey } from '../../../src/commit/meta.js';
-import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
+import { shopTrace, sortedTraceIds } from '../../helpers/data/shop-traces.js';
+import { writeBlock } from '../../helpers/data/write-block.js';
+import { localMerger, MERGE_OPTIONS } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { shopTrace, sortedTraceIds } from '../../helpers/shop-traces.js';
-import { writeBlock } from '../../helpers/write-block.js';
 
 const merger = localMerger();
 const random = new Seeded(3);

@@ -6,10 +6,10 @@ import { blockKey } from '../../../src/commit/meta.js';
 import { readStruct, thriftReader } from '../../../src/parquet/thrift.js';
 import { DATA_FILE } from '../../../src/tempo/block/keys.js';
 import type { StoredBlock } from '../../../src/tempo/merge/types.js';
-import { mergeAndVerify } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { blocksIn, dataOf, footerOf } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn, dataOf, footerOf } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
+import { mergeAndVerify } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';
 
 const RUNS = Number(process.env.TAMP_FUZZ_RUNS ?? 30);

@@ -8,10 +8,10 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import type { Merger, SplitResult } from '../../../src/tempo/merge/types.js';
-import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { blocksIn, rowsOf } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn, rowsOf } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
+import { localMerger, MERGE_OPTIONS } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { type JobKind, PLANTED_BUGS } from './planted-bugs.js';
 
 const ROOT = join(import.meta.dirname, '../../..');

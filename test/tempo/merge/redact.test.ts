@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { dataOf, rowsOf } from '../../helpers/read-block.js';
+import { dataOf, rowsOf } from '../../helpers/data/read-block.js';
+import { shopTrace, sortedTraceIds } from '../../helpers/data/shop-traces.js';
+import { writeBlock } from '../../helpers/data/write-block.js';
+import { localMerger, MERGE_OPTIONS } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { shopTrace, sortedTraceIds } from '../../helpers/shop-traces.js';
-import { writeBlock } from '../../helpers/write-block.js';
 
 const merger = localMerger();
 const options = { ...MERGE_OPTIONS, compression: 'snappy', rowGroupBytes: 30_000 } as const;

@@ -5,10 +5,10 @@ import { blockKey } from '../../../src/commit/meta.js';
 import type { ObjectStore } from '../../../src/storage/object-store.js';
 import { shardOf } from '../../../src/tempo/merge/rows/shards.js';
 import type { StoredBlock } from '../../../src/tempo/merge/types.js';
-import { localMerger, MERGE_OPTIONS } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { blocksIn, dataOf, meaningOf, rowsOf, treeOf } from '../../helpers/read-block.js';
-import { FIXTURE_BUCKETS } from '../../helpers/sample-buckets.js';
+import { blocksIn, dataOf, meaningOf, rowsOf, treeOf } from '../../helpers/data/read-block.js';
+import { FIXTURE_BUCKETS } from '../../helpers/data/sample-buckets.js';
+import { localMerger, MERGE_OPTIONS } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 
 const FOLDER = join(FIXTURE_BUCKETS, 'vparquet5-odd-values');
 const options = { ...MERGE_OPTIONS, rowGroupBytes: 150_000 };

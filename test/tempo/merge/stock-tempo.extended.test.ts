@@ -6,15 +6,15 @@ import { FolderStore } from '../../../src/storage/folder/folder-store.js';
 import { META_FILE } from '../../../src/tempo/block/keys.js';
 import type { BlockFormat } from '../../../src/tempo/block/meta.js';
 import { serializeMeta } from '../../../src/tempo/block/meta-json.js';
-import { mergeAndVerify } from '../../helpers/local-merger.js';
-import { MemoryStore } from '../../helpers/memory-store.js';
-import { footerOf } from '../../helpers/read-block.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { footerOf } from '../../helpers/data/read-block.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { shopTrace, sortedTraceIds } from '../../helpers/data/shop-traces.js';
+import { writeBlock } from '../../helpers/data/write-block.js';
+import { mergeAndVerify } from '../../helpers/rigs/local-merger.js';
+import { MemoryStore } from '../../helpers/rigs/memory-store.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { shopTrace, sortedTraceIds } from '../../helpers/shop-traces.js';
-import { startTempoReader, TEMPO_BIN } from '../../helpers/tempo.js';
+import { startTempoReader, TEMPO_BIN } from '../../helpers/servers/tempo.js';
 import { eventually } from '../../helpers/wait.js';
-import { writeBlock } from '../../helpers/write-block.js';
 
 const random = new Seeded(5);
 const traces = sortedTraceIds(random, 900).map((id, row) => {

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { mergeAndVerify } from '../../helpers/local-merger.js';
-import { blocksIn, footerOf, meaningOf, rowsOf, spansIn, treeOf } from '../../helpers/read-block.js';
-import { tempoWrittenBuckets } from '../../helpers/sample-buckets.js';
+import { blocksIn, footerOf, meaningOf, rowsOf, spansIn, treeOf } from '../../helpers/data/read-block.js';
+import { tempoWrittenBuckets } from '../../helpers/data/sample-buckets.js';
+import { mergeAndVerify } from '../../helpers/rigs/local-merger.js';
 
 const VARIANTS = [
   { name: 'by default', options: {} },

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { isQuarantined, listQuarantined, quarantine } from '../../../src/commit/blocks/quarantine.js';
 import { decideJob } from '../../../src/commit/jobs/decide.js';
-import { A, B, call, runJob, stallingAt, TENANT, TestBucket } from '../../helpers/test-bucket.js';
+import { A, B, call, runJob, stallingAt, TENANT, TestBucket } from '../../helpers/rigs/test-bucket.js';
 
 const [input, copy] = [A, B].map((blockID) => ({ tenantID: TENANT, blockID }));
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { searchTenant } from '../../../src/tempo/redaction/search-traces.js';
-import { ReviveRig } from '../../helpers/revive-rig.js';
-import { A, B, C, D, E, F, runJob, TENANT, TestBucket } from '../../helpers/test-bucket.js';
+import { ReviveRig } from '../../helpers/rigs/revive-rig.js';
+import { A, B, C, D, E, F, runJob, TENANT, TestBucket } from '../../helpers/rigs/test-bucket.js';
 
 const TRACE = 'a'.repeat(32);
 

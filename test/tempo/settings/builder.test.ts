@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { tenantPolicy } from '../../../src/config/settings.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { assignedPartitions } from '../../../src/tempo/settings/resolve-builder.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
 
 function load({ kafka = {}, enabled = true, tenants = {}, ...sections }) {
   const [file, overrides] = ['tempo.yaml', 'overrides.yaml'].map((name) => join(scratchFolder(), name));

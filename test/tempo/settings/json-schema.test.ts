@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { settingsJsonSchema } from '../../../src/tempo/settings/keys/json-schema.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
 
 const shipped = JSON.parse(readFileSync(join(import.meta.dirname, '../../../deploy/tamp.schema.json'), 'utf8'));
 const isValid = new Ajv({ allowUnionTypes: true }).compile(shipped);

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { tenantPolicy } from '../../../src/config/settings.js';
 import { DAY, SECOND } from '../../../src/config/units.js';
 import { watchSettings } from '../../../src/tempo/settings/reload.js';
-import { refusal, workIn } from '../../helpers/settings-files.js';
+import { refusal, workIn } from '../../helpers/data/settings-files.js';
 
 workIn();
 

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { loadYaml, refusal, workIn } from '../../helpers/settings-files.js';
+import { loadYaml, refusal, workIn } from '../../helpers/data/settings-files.js';
 
 workIn();
 

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { tenantPolicy } from '../../../src/config/settings.js';
 import { HOUR, MINUTE } from '../../../src/config/units.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
-import { flagsOf, refusal, SAMPLE_CONFIGS, workIn } from '../../helpers/settings-files.js';
+import { flagsOf, refusal, SAMPLE_CONFIGS, workIn } from '../../helpers/data/settings-files.js';
 
 workIn(SAMPLE_CONFIGS);
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { includesTenant, tenantPolicy } from '../../../src/config/settings.js';
 import { DAY, HOUR } from '../../../src/config/units.js';
-import { loadFiles, loadFlags, loadYaml, refusal, workIn } from '../../helpers/settings-files.js';
+import { loadFiles, loadFlags, loadYaml, refusal, workIn } from '../../helpers/data/settings-files.js';
 
 workIn();
 

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { registry } from '../../../src/support/metrics.js';
 import { PartitionWatch } from '../../../src/workers/builder/partition-watch.js';
 import { OldestFirst } from '../../../src/workers/threads/oldest-first.js';
-import { builderSettings } from '../../helpers/kafka-client.js';
+import { builderSettings } from '../../helpers/servers/kafka-client.js';
 
 const MINUTE = 60_000;
 

@@ -2,8 +2,8 @@ import { Client, QueryRejectedError, type WorkflowClientInterceptor } from '@tem
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { readFailedJobs, readStatus } from '../../../src/workers/cycle/cycle-client.js';
 import { readWork } from '../../../src/workers/cycle/cycle-view.js';
-import { type CycleRig, startCycleRig } from '../../helpers/cycle-rig.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { type CycleRig, startCycleRig } from '../../helpers/rigs/cycle-rig.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();

@@ -1,8 +1,8 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { StoreFullError } from '../../../src/storage/object-store.js';
 import { readCycleView } from '../../../src/workers/cycle/cycle-view.js';
-import { startCycleRig } from '../../helpers/cycle-rig.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { startCycleRig } from '../../helpers/rigs/cycle-rig.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();

@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { serveHttp } from '../../../src/workers/http/http-server.js';
 import { pageRoutes } from '../../../src/workers/http/page-routes.js';
-import { A, TestBucket } from '../../helpers/test-bucket.js';
+import { A, TestBucket } from '../../helpers/rigs/test-bucket.js';
 import { overviewOf } from '../../overview/rig.js';
 
 async function start() {

@@ -3,7 +3,7 @@ import { setPause } from '../../../src/commit/control/pauses.js';
 import { registry } from '../../../src/support/metrics.js';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { StateReporter } from '../../../src/workers/http/state-reporter.js';
-import { A, B, C, D, metaOf, MINUTE, TENANT, TestBucket } from '../../helpers/test-bucket.js';
+import { A, B, C, D, metaOf, MINUTE, TENANT, TestBucket } from '../../helpers/rigs/test-bucket.js';
 import { eventually } from '../../helpers/wait.js';
 
 const keys = { 'backend_worker.compaction.block_retention': '50m', 'storage.trace.blocklist_poll': '1s' };

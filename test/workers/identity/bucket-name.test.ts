@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { loadSettings } from '../../../src/tempo/settings/load.js';
 import { bucketName } from '../../../src/workers/identity/bucket-name.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
 
 function nameOf(bucket: string, endpoint = '127.0.0.1:9000') {
   return bucketName(

@@ -7,8 +7,8 @@ import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 
 import { logger } from '../../../src/support/logger.js';
 import { fromCache, type Recipe } from '../../../src/workers/local-server/cache.js';
 import { isAlive } from '../../../src/workers/local-server/guard.js';
-import { addBlocks, scratchFolder } from '../../helpers/sample-buckets.js';
-import { startTamp } from '../../helpers/tamp-process.js';
+import { addBlocks, scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { startTamp } from '../../helpers/servers/tamp-process.js';
 import { eventually } from '../../helpers/wait.js';
 
 const BUILT_MODULE = new URL('../../../dist/workers/local-server/temporal-binary.js', import.meta.url);

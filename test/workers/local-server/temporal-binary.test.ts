@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { UsageError } from '../../../src/support/errors.js';
 import { findTemporalBinary } from '../../../src/workers/local-server/temporal-binary.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
 
 function script(path: string, body = '') {
   writeFileSync(path, `#!/bin/sh\n${body}\n`, { mode: 0o755 });

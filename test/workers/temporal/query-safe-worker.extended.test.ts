@@ -2,8 +2,8 @@ import { join } from 'node:path';
 import { NativeConnection } from '@temporalio/worker';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { QuerySafeWorker } from '../../../src/workers/temporal/query-safe-worker.js';
-import { startTemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { startTemporalServer } from '../../helpers/servers/temporal-server.js';
+import { findTemporal } from '../../helpers/servers/tools.js';
 
 const binary = await findTemporal();
 const BEYOND_THE_SDKS_LIMIT_MS = 5500;

@@ -4,8 +4,8 @@ import { NativeConnection, Worker } from '@temporalio/worker';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { installSdkRuntime } from '../../../src/workers/temporal/sdk-runtime.js';
 import { startWatchdog } from '../../../src/workers/watchdog/watchdog.js';
-import { startTemporalServer, type TemporalServer } from '../../helpers/temporal-server.js';
-import { findTemporal } from '../../helpers/tools.js';
+import { startTemporalServer, type TemporalServer } from '../../helpers/servers/temporal-server.js';
+import { findTemporal } from '../../helpers/servers/tools.js';
 
 const binary = await findTemporal();
 /** Temporal gives each attempt after the third more time: the sixth has 20 s more. */

@@ -4,8 +4,8 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { BadBlockError, MergeRefusedError } from '../../../src/commit/errors.js';
 import type { MergeRequest } from '../../../src/tempo/merge/types.js';
-import { type CycleRig, cycleRigsOn } from '../../helpers/cycle-rig.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { type CycleRig, cycleRigsOn } from '../../helpers/rigs/cycle-rig.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();

@@ -5,9 +5,9 @@ import { describe, it } from 'vitest';
 import { messageOf } from '../../../src/support/errors.js';
 import { WORKFLOW_BUNDLE } from '../../../src/workers/bucket-worker.js';
 import { blocksBuiltSignal, failedJobsQuery, QUERY_RAN_AHEAD, triggerSignal } from '../../../src/workflows/messages.js';
-import { type CycleRig, startCycleRig } from '../../helpers/cycle-rig.js';
-import { faultsInReplay } from '../../helpers/replay.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { type CycleRig, startCycleRig } from '../../helpers/rigs/cycle-rig.js';
+import { faultsInReplay } from '../../helpers/rigs/replay.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();

@@ -3,8 +3,8 @@ import { planTenant } from '../../../src/planning/plan.js';
 import { tempo } from '../../../src/tempo/database.js';
 import { nextStep } from '../../../src/workflows/cycle/dispatch-rules.js';
 import { Schedule } from '../../../src/workflows/cycle/state/schedule.js';
+import { loadFlags } from '../../helpers/data/settings-files.js';
 import { Seeded } from '../../helpers/seeded.js';
-import { loadFlags } from '../../helpers/settings-files.js';
 import { block, NOW } from '../../planning/helpers.js';
 import { cycleOver, DONE } from './schedule-rig.js';
 

@@ -6,10 +6,10 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { MergeRefusedError } from '../../../src/commit/errors.js';
 import { leaseKey } from '../../../src/commit/layout.js';
 import { cycleIdOf } from '../../../src/workers/identity/bucket-name.js';
-import { cycleRigsOn, startCycleRig } from '../../helpers/cycle-rig.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
-import { jsonOf, startTamp } from '../../helpers/tamp-process.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { cycleRigsOn, startCycleRig } from '../../helpers/rigs/cycle-rig.js';
+import { jsonOf, startTamp } from '../../helpers/servers/tamp-process.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();

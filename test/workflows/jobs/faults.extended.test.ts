@@ -3,8 +3,8 @@ import { listQuarantined, release } from '../../../src/commit/blocks/quarantine.
 import { BadBlockError } from '../../../src/commit/errors.js';
 import { StoreFullError } from '../../../src/storage/object-store.js';
 import type { MergeRequest } from '../../../src/tempo/merge/types.js';
-import { cycleRigsOn } from '../../helpers/cycle-rig.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { cycleRigsOn } from '../../helpers/rigs/cycle-rig.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();

@@ -2,10 +2,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { activityInfo } from '@temporalio/activity';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { type RigSettings, startCycleRig } from '../../helpers/cycle-rig.js';
-import { scratchFolder } from '../../helpers/sample-buckets.js';
-import { startTimeSkippingServer } from '../../helpers/temporal-server.js';
-import { findTimeSkippingServer } from '../../helpers/tools.js';
+import { scratchFolder } from '../../helpers/data/sample-buckets.js';
+import { type RigSettings, startCycleRig } from '../../helpers/rigs/cycle-rig.js';
+import { startTimeSkippingServer } from '../../helpers/servers/temporal-server.js';
+import { findTimeSkippingServer } from '../../helpers/servers/tools.js';
 import { eventually } from '../../helpers/wait.js';
 
 const classPath = await findTimeSkippingServer();

@@ -5,8 +5,8 @@ import { clearPause, setPause } from '../../../src/commit/control/pauses.js';
 import { MergeRefusedError } from '../../../src/commit/errors.js';
 import { writeRedaction } from '../../../src/tempo/redaction/redactions.js';
 import { triggerSignal } from '../../../src/workflows/messages.js';
-import { type CycleRig, cycleRigsOn } from '../../helpers/cycle-rig.js';
-import { temporalForFile } from '../../helpers/temporal-server.js';
+import { type CycleRig, cycleRigsOn } from '../../helpers/rigs/cycle-rig.js';
+import { temporalForFile } from '../../helpers/servers/temporal-server.js';
 import { eventually } from '../../helpers/wait.js';
 
 const server = await temporalForFile();
