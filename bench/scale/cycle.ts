@@ -80,7 +80,7 @@ export function measureDispatch(address: string, jobs: number) {
     const [startedAt, cpuBefore] = [Date.now(), process.cpuUsage()];
     await rig.run();
     await eventually(() => rig.merger.requests.length >= jobs, 'every job has begun', PATIENCE_MS);
-    const tally = await rig.settled(PATIENCE_MS);
+    const totals = await rig.settled(PATIENCE_MS);
     const seconds = (Date.now() - startedAt) / 1000;
     const cpu = process.cpuUsage(cpuBefore);
 
@@ -95,7 +95,7 @@ export function measureDispatch(address: string, jobs: number) {
       return (await rig.client.workflow.getHandle(rig.cycleId, runId).describe()).historySize!;
     };
     const mostBytes = Math.max(...(await Promise.all(runs.map(sizeOfRun))));
-    assert.deepEqual([tally.merged.jobs, started.length, tally.faults], [jobs, jobs, []]);
+    assert.deepEqual([totals.merged.jobs, started.length, totals.faults], [jobs, jobs, []]);
     assert.deepEqual(rig.liveData('large'), blocks);
     assert(mostEvents < 10_240 && mostBytes < 10 << 20 && largestPayload(runs) < 512 << 10, 'Temporal would warn');
 

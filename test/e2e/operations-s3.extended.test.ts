@@ -11,7 +11,7 @@ import { blocksAndBytes, LONG_AGO, RETENTION, tracesIn } from './operation-check
 
 const temporal = await temporalForFile();
 const s3 = await s3ForFile();
-describe.skipIf(!temporal)('steering', { timeout: 240_000 }, () => {
+describe.skipIf(!temporal)('operations', { timeout: 240_000 }, () => {
   it.skipIf(!s3)('on S3, previews each command with read-only keys, and then does as it said', async () => {
     const bucket = await s3.createBucket('traces');
     const [block] = addBlocks(bucket, 1, LONG_AGO);

@@ -9,7 +9,7 @@ import { eventually } from '../helpers/wait.js';
 import { blocksAndBytes, LONG_AGO, RETENTION, stateOf, tracesIn } from './operation-checks.js';
 
 const temporal = await temporalForFile();
-describe.skipIf(!temporal)('steering', { timeout: 240_000 }, () => {
+describe.skipIf(!temporal)('operations', { timeout: 240_000 }, () => {
   const start = (bucket: string, ...args: string[]) => startTamp([...args, '--bucket', bucket], temporal.env);
   const tamp = (bucket: string, ...args: string[]) => jsonOf(start(bucket, ...args, '--json'));
 

@@ -10,7 +10,7 @@ import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';
 import { tempoBucket } from '../../tempo/database.js';
 import type { TempoSettings, TempoSettingsSource } from '../../tempo/settings/settings.js';
-import { isAlive } from '../local-server/local-server.js';
+import { isAlive } from '../local-server/guard.js';
 
 const RENEW_EVERY_MS = LEAD_MS / 4;
 /** How soon reloaded overrides reach the bucket. */

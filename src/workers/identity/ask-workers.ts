@@ -11,7 +11,7 @@ import { PROBE_PREFIX } from '../../commit/layout.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { workerQueueOf } from '../../workflows/names.js';
 import { WORKFLOW_BUNDLE } from '../bucket-worker.js';
-import { isAlive } from '../local-server/local-server.js';
+import { isAlive } from '../local-server/guard.js';
 import type { Temporal } from '../temporal/connection.js';
 import { promptly } from '../temporal/executions.js';
 

@@ -5,7 +5,7 @@ import { describeOwner, type HeldLease, Lease, LEASE_MS, type Owner } from '../.
 import type { ObjectStore } from '../../storage/object-store.js';
 import { messageOf } from '../../support/errors.js';
 import { logger } from '../../support/logger.js';
-import { isAlive } from '../local-server/local-server.js';
+import { isAlive } from '../local-server/guard.js';
 import type { Temporal } from '../temporal/connection.js';
 
 const RENEW_EVERY_MS = LEASE_MS / 4;

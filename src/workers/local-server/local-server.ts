@@ -17,8 +17,6 @@ import {
 } from './server-process.js';
 import { findTemporalBinary } from './temporal-binary.js';
 
-export { isAlive };
-
 const USUAL_PORTS = { port: 7233, uiPort: 8233 };
 const ANY_PORTS = { port: 0, uiPort: 0 };
 const WATCH_INTERVAL_MS = 1000;
