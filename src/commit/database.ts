@@ -35,7 +35,8 @@ export interface Database<M extends Meta = Meta> {
   decodeMeta(json: unknown): M;
   /**
    * What a block's meta or marker says, with all that `publish` and `retire` were given. It may read the block's other
-   * files. Throws `InvalidMetaError` if the object is damaged, or describes another block.
+   * files. A marker must be readable until `delete` removes it, if need be with a meta that stands in for a deleted one.
+   * Throws `InvalidMetaError` if the object is damaged, or describes another block.
    */
   parseRecord(store: ObjectStore, block: BlockAddress, kind: RecordKind, object: StoredObject): Promise<BlockRecord<M>>;
 
@@ -60,7 +61,7 @@ export interface Database<M extends Meta = Meta> {
   /** The bytes of one of `layout.indexFiles`, from which the database's readers learn of blocks. */
   encodeIndex(file: string, index: TenantIndex<M>): Promise<Uint8Array>;
   /** Throws `InvalidIndexError`. Entries that come back with their `record` save a restarted worker from reading it. */
-  decodeIndex(file: string, bytes: Uint8Array): Promise<TenantIndex<M>>;
+  decodeIndex(file: string, bytes: Uint8Array, tenant: string): Promise<TenantIndex<M>>;
 
   /** Runs at each poll, once the index is written, to clear what the database's own features have left behind. */
   tidy?(bucket: Bucket<M>, poll: Polled<M>, whyStopped: WhyStopped): Promise<Problem[]>;

@@ -29,8 +29,8 @@ export interface Layout {
   tenantNamedIn(bytes: Uint8Array): string | undefined;
 }
 
-/** The sizes of the `data` files add up to `Meta.size`. A `filter` or an `index` only helps readers to find things. */
-export type FileRole = 'data' | 'filter' | 'index';
+/** The sizes of the `data` files add up to `Meta.size`. A `side` file only helps readers to find things. */
+export type FileRole = 'data' | 'side';
 
 export const GRACE_FILE = 'tamp-grace.json';
 export const PROBE_PREFIX = 'tamp-probe-';
@@ -160,8 +160,10 @@ export function isRootFile(layout: Layout, file: string): boolean {
 
 /** One that the database or we keep in a tenant's folder, outside its blocks. */
 export function isTenantFile(layout: Layout, path: string): boolean {
-  const parsers = [parseJobFile, parseQuarantineFile, parseRestoredFile, parseSightingFile];
-  const isOurs = path === GRACE_FILE || RETENTION_FILE.test(path) || parsers.some((parse) => parse(path));
+  const sighting = parseSightingFile(path);
+  const blockID = sighting?.blockID ?? parseQuarantineFile(path) ?? parseRestoredFile(path);
+  if (blockID) return layout.isBlockID(blockID);
+  const isOurs = path === GRACE_FILE || RETENTION_FILE.test(path) || Boolean(sighting ?? parseJobFile(path));
   return isOurs || layout.indexFiles.includes(path) || layout.isTenantFile(path);
 }
 

@@ -20,7 +20,7 @@ export interface Meta extends BlockAddress {
   compactionLevel: number;
   /** The time-window strategy orders blocks by it. */
   replicationFactor?: number;
-  /** The blocks that this one supersedes. */
+  /** Blocks whose data is all in this one and its siblings. The engine retires any of them that it finds live. */
   replaces?: string[];
   /** Present if all of the block's data belongs to one shard. */
   shard?: Shard;

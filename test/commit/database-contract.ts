@@ -11,13 +11,25 @@ import { deleteRetired, findMarkers } from '../../src/commit/deletion/delete.js'
 import { BadBlockError, InvalidMetaError } from '../../src/commit/errors.js';
 import { readIndex } from '../../src/commit/index/read-index.js';
 import { InvalidIndexError } from '../../src/commit/index/tenant-index.js';
+import { decideJob } from '../../src/commit/jobs/decide.js';
+import { publishOutputs } from '../../src/commit/jobs/finish.js';
 import type { BucketJob } from '../../src/commit/jobs/job.js';
 import { isBlockFile, isInLayout } from '../../src/commit/layout.js';
-import { type BlockAddress, blockKey, looksLikeBlockID, type Meta } from '../../src/commit/meta.js';
+import { type BlockAddress, blockFolder, blockKey, looksLikeBlockID, type Meta } from '../../src/commit/meta.js';
+import { summarizeBlock } from '../../src/commit/poll/listed.js';
 import { pollTenant } from '../../src/commit/poll/poll-tenant.js';
-import type { ObjectStore } from '../../src/storage/object-store.js';
+import { listAll, type ObjectStore } from '../../src/storage/object-store.js';
 import type { Interceptor } from '../helpers/rigs/memory-store.js';
-import { crashingAt, HOUR, idsOf, nthCall, runJob, TENANT, TestBucket } from '../helpers/rigs/test-bucket.js';
+import {
+  crashingAt,
+  HOUR,
+  idsOf,
+  nthCall,
+  runJob,
+  stallingAt,
+  TENANT,
+  TestBucket,
+} from '../helpers/rigs/test-bucket.js';
 
 export interface Subject {
   database: Database;
@@ -27,6 +39,7 @@ export interface Subject {
 }
 
 const CONTROL = { signal: new AbortController().signal, onProgress: () => {} };
+const OTHER_IDS = ['01ARZ3NDEKTSV4RRFFQ69G5FAV', '00000000-0000-4000-8000-000000000000'];
 const retirementBy = (job: string) => ({ job, reason: 'expire', successors: [] });
 
 class Rig extends TestBucket {
@@ -116,6 +129,8 @@ export function describeDatabase(subject: Subject) {
       const paths = rig.store.keys(`${TENANT}/`).map((key) => key.slice(TENANT.length + 1));
       expect(paths.filter((path) => !isInLayout(layout, path))).toEqual([]);
       const foreign = ['notes.txt', 'exports/2026.csv', `${live.blockID}/notes.txt`];
+      const othersID = OTHER_IDS.find((id) => !layout.isBlockID(id));
+      foreign.push(`tamp-quarantine-${othersID}.json`, `tamp-sighted-no-meta-${othersID}.json`);
       expect(foreign.filter((path) => isInLayout(layout, path))).toEqual([]);
       expect([layout.isRootFile('notes.txt'), layout.roleOf(layout.dataFile)]).toEqual([false, 'data']);
     });
@@ -158,6 +173,13 @@ export function describeDatabase(subject: Subject) {
   });
 
   describe(`${database.name}: a block`, () => {
+    test('is whole though the store lists its files twice', async () => {
+      const rig = new Rig(subject);
+      const meta = await rig.publish();
+      const objects = await listAll(rig.store, blockFolder(meta));
+      expect(database.flawOf({ meta }, summarizeBlock(layout, meta, [...objects, ...objects]))).toBeUndefined();
+    });
+
     test('is whole until any of its data files is cut or lost', async () => {
       const rig = new Rig(subject);
       const meta = await rig.publish();
@@ -238,12 +260,12 @@ export function describeDatabase(subject: Subject) {
       const [live, retired, time] = [await rig.write(0), await rig.write(1), '2026-01-02T03:04:05Z'];
       const index = { createdAt: time, live: [{ meta: live }], compacted: [{ meta: retired, compactedTime: time }] };
       const bytes = await database.encodeIndex(file, index);
-      expect(await database.decodeIndex(file, bytes)).toMatchObject({
+      expect(await database.decodeIndex(file, bytes, TENANT)).toMatchObject({
         createdAt: time,
         live: [{ meta: { blockID: live.blockID } }],
         compacted: [{ meta: { blockID: retired.blockID }, compactedTime: time }],
       });
-      await expect(database.decodeIndex(file, bytes.subarray(0, 20))).rejects.toThrow(InvalidIndexError);
+      await expect(database.decodeIndex(file, bytes.subarray(0, 20), TENANT)).rejects.toThrow(InvalidIndexError);
     });
   });
 
@@ -294,6 +316,25 @@ export function describeDatabase(subject: Subject) {
         expect(rig.jobRecords().filter((name) => name.includes('intent'))).toEqual([]);
         return hasEnded;
       });
+    });
+
+    test('a worker that stalls before it publishes leaves a block that was retired meanwhile as it is', async () => {
+      const rig = new Rig(subject);
+      const job = await rig.prepareMerge();
+      const [output] = job.outputs;
+      await decideJob(rig.bucket(), job);
+      let retired: string[] = [];
+      const stall = stallingAt(
+        ({ operation, key }) => operation.startsWith('put') && key === blockKey(output, layout.metaFile),
+        async () => {
+          await runJob(rig.bucket(), job);
+          await database.retire(rig.store, output, retirementBy('later'));
+          retired = rig.keysOf(output);
+        },
+      );
+      await publishOutputs(rig.bucket(stall), job);
+      expect(retired).toContain(blockKey(output, layout.markerFile));
+      expect(rig.keysOf(output)).toEqual(retired);
     });
 
     test('the inputs of an output that loses its data are kept, and come back', async () => {

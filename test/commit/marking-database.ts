@@ -1,4 +1,4 @@
-// A small database that differs from Tempo wherever Mimir does, to show that the engine assumes neither. Its ids are
+// A small database that is shaped like Mimir, to show that the engine does not assume Tempo's shape. Its ids are
 // ULIDs, its data lies in several files and a subfolder, its metas name no tenant, and it has one index file. A retired
 // block keeps its meta, and gets a mark in its own folder and a copy of that in the tenant's.
 import { randomInt } from 'node:crypto';

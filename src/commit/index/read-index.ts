@@ -14,7 +14,7 @@ export async function readIndexFile<M extends Meta>(
   const object = await store.get(tenantKey(tenant, file), MAX_INDEX_FILE_BYTES).catch((error: unknown) => {
     throw error instanceof ObjectTooLargeError ? new InvalidIndexError(error.message) : error;
   });
-  return object && database.decodeIndex(file, object.bytes);
+  return object && database.decodeIndex(file, object.bytes, tenant);
 }
 
 /** The same, for a caller to whom a damaged index is as good as none. */

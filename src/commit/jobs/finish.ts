@@ -77,7 +77,8 @@ async function publish(bucket: BlockAccess, job: BucketJob, output: Output): Pro
 
   // Had we stalled before that write, others could have published, retired and even deleted the block meanwhile.
   const retired = await hasRecord(bucket, output, 'marker');
-  const stands = !retired && (await hasFile(store, output, database.layout.dataFile));
+  const { markerReplacesMeta, dataFile } = database.layout;
+  const stands = !(retired && markerReplacesMeta) && (await hasFile(store, output, dataFile));
   if (!stands) await store.delete([recordKey(bucket, output, 'meta')]);
   return stands || retired;
 }

@@ -16,11 +16,10 @@ export interface ListedBlock {
   marker?: ObjectInfo;
   /** When its newest object was written. */
   newestAt: number;
+  /** Of its data and side files, by name. */
+  sizes?: Record<string, number>;
   hasData?: boolean;
   dataBytes?: number;
-  /** How many filters it has, whether it has an index, and the size of those files together. */
-  filters?: number;
-  hasIndex?: boolean;
   sideBytes?: number;
   hasContent?: boolean;
   /** When the newest of its files, other than its meta and marker, was written. */
@@ -110,9 +109,13 @@ function addContent(layout: Layout, block: ListedBlock, file: string, { size, mo
   const role = layout.roleOf(file);
   block.hasContent = true;
   block.contentAt = Math.max(block.contentAt ?? 0, modifiedAt);
-  if (role === 'data') [block.hasData, block.dataBytes] = [true, (block.dataBytes ?? 0) + size];
-  if (role === 'index') block.hasIndex = true;
-  if (role === 'filter') block.filters = (block.filters ?? 0) + 1;
-  if (role === 'index' || role === 'filter') block.sideBytes = (block.sideBytes ?? 0) + size;
   if (file === layout.noCompactFile) block.noCompact = true;
+  if (!role) return;
+
+  // A store may list a key twice, on either side of a page's end.
+  const sizes = (block.sizes ??= {});
+  const added = size - (sizes[file] ?? 0);
+  sizes[file] = size;
+  if (role === 'data') [block.hasData, block.dataBytes] = [true, (block.dataBytes ?? 0) + added];
+  else block.sideBytes = (block.sideBytes ?? 0) + added;
 }

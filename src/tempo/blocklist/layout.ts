@@ -39,6 +39,5 @@ export const TEMPO_LAYOUT: Layout = {
 
 function roleOf(file: string): FileRole | undefined {
   if (file === DATA_FILE) return 'data';
-  if (file === ROW_GROUP_INDEX_FILE) return 'index';
-  return BLOOM_FILE.test(file) ? 'filter' : undefined;
+  return file === ROW_GROUP_INDEX_FILE || BLOOM_FILE.test(file) ? 'side' : undefined;
 }

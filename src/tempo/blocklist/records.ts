@@ -6,7 +6,7 @@ import type { BlockAddress } from '../../commit/meta.js';
 import type { ListedBlock } from '../../commit/poll/listed.js';
 import type { StoredObject } from '../../storage/object-store.js';
 import { toUnixNanos } from '../../support/time.js';
-import { DATA_FILE } from '../block/keys.js';
+import { bloomFile, DATA_FILE, ROW_GROUP_INDEX_FILE } from '../block/keys.js';
 import type { BlockMeta } from '../block/meta.js';
 import { metaFromJson, parseMetaJson } from '../block/meta-json.js';
 
@@ -30,10 +30,11 @@ export function flawOf(
   if (files.dataBytes === undefined) return `its ${DATA_FILE} is missing`;
   if (files.dataBytes !== meta.size)
     return `its ${DATA_FILE} has ${files.dataBytes} bytes, and should have ${meta.size}`;
-  if ((files.filters ?? 0) < meta.bloomShards) return 'a bloom shard is missing';
+  const has = (file: string): boolean => files.sizes?.[file] !== undefined;
+  for (let shard = 0; shard < meta.bloomShards; shard++) if (!has(bloomFile(shard))) return 'a bloom shard is missing';
   // Tempo can do without a row-group index. Its older blocks have none, and nor have our copies of them.
   const isShort = (files.sideBytes ?? 0) < (publication?.sideBytes ?? 0);
-  if (publication && !files.hasIndex && (isShort || publication.sideBytes === undefined))
+  if (publication && !has(ROW_GROUP_INDEX_FILE) && (isShort || publication.sideBytes === undefined))
     return 'its row-group index is missing';
   return isShort ? 'its row-group index or a bloom shard is cut short' : undefined;
 }

@@ -70,6 +70,13 @@ const DAMAGES: [string, (rig: ReviveRig, id: string) => Promise<unknown>][] = [
   ['its meta is removed', (rig, id) => rig.remove(id, 'meta.json')],
   ['its meta is cut', (rig, id) => rig.cut(id, 'meta.json')],
   ['a bloom shard is cut', (rig, id) => rig.cut(id, 'bloom-0')],
+  [
+    'a bloom shard has the name of another',
+    async (rig, id) => {
+      await rig.store.put(keyOf(id, 'bloom-99'), (await rig.store.get(keyOf(id, 'bloom-0')))!.bytes);
+      await rig.remove(id, 'bloom-0');
+    },
+  ],
   ['its row-group index is removed', (rig, id) => rig.remove(id, 'index')],
   ['the times in its meta are changed', (rig, id) => rig.editMeta(id, /Time":"20\d\d/g, 'Time":"2006')],
   ['the count in its meta is changed', (rig, id) => rig.editMeta(id, /"totalObjects":\d+/, '"totalObjects":1')],
