@@ -73,7 +73,10 @@ export function fingerprintOf({ version, modifiedAt }: Pick<ObjectInfo, 'version
   return `${version}@${Math.floor(modifiedAt / 1000)}`;
 }
 
-/** Changes when any of the metas is written again, as it is when a block is put back from a backup. */
+/**
+ * Changes when any of the metas is written again, as it is when a block is put back from a backup. A folder shows that
+ * only by the file's time, so it misses a copy that preserves times.
+ */
 export function editionOf(fingerprints: string[]): string {
   return shortHashOf(fingerprints.toSorted());
 }

@@ -1,4 +1,5 @@
 import { listAll } from '../../storage/object-store.js';
+import { logger } from '../../support/logger.js';
 import { getLiveMeta, hasAllItsData, hasFile, isPublished } from '../blocks/block-files.js';
 import { editionOf, fingerprintOf, publicationOf } from '../blocks/block-record.js';
 import { isQuarantined } from '../blocks/quarantine.js';
@@ -112,7 +113,12 @@ async function areInputsAvailable(bucket: BlockAccess, job: BucketJob, edition?:
   if (!areAvailable || edition === undefined || edition === editionOf(fingerprints)) return areAvailable;
   // The plan went by a listing, in which a store may give a file's time or version otherwise than it does in a GET.
   const listed = await inParallel(job.inputs, (blockID) => listBlock(bucket, { tenantID: job.tenant, blockID }));
-  return edition === editionOf(listed.map(({ meta }) => (meta ? fingerprintOf(meta) : '')));
+  if (edition === editionOf(listed.map(({ meta }) => (meta ? fingerprintOf(meta) : '')))) return true;
+  logger.warn(
+    { tenant: job.tenant, job: job.id, blocks: job.inputs.join() },
+    'Called off a job, because the meta of one of its blocks was written again after the job was planned',
+  );
+  return false;
 }
 
 async function takesBarredInput(bucket: Bucket, { kind, tenant, inputs }: BucketJob): Promise<boolean | undefined> {

@@ -75,7 +75,8 @@ export function failedJobsAfter(
   const failures = 1 + Math.max(0, ...failedJobs.filter(isAboutJob).map((failed) => failed.failures));
   const waitMs = waitAfter(outcome, failures);
   const until = kind === 'compact' && failures >= maxFailures && waitMs > 0 ? UNTIL_RELEASED : now + waitMs;
-  const message = outcome.status === 'failed' ? outcome.message : 'it lost its blocks or its worker';
+  const message =
+    outcome.status === 'failed' ? outcome.message : 'its blocks were taken or changed, or its worker was lost';
   return newestThatFit([...others, { jobID, tenant, kind, blocks, failures, failedAt: now, message, until }]);
 }
 
