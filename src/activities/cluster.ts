@@ -15,7 +15,7 @@ const WORKER_ID = /^(\d+)@(.*)#[0-9a-f]{8}$/;
 export const STARTED_AT = performance.timeOrigin;
 
 /** A worker's answer to whether its bucket holds an object. */
-export interface Sighting {
+export interface ProbeAnswer {
   found: boolean;
   /** When its process started. */
   startedAt: number;
@@ -38,7 +38,7 @@ export function isLeaseOf(lease: Owner, workerID: string): boolean {
   return lease.worker ? lease.worker === workerID : lease.pid === process?.pid && lease.host === process.host;
 }
 
-export async function lookFor(store: ObjectStore, key: string): Promise<Sighting> {
+export async function lookFor(store: ObjectStore, key: string): Promise<ProbeAnswer> {
   return { found: (await store.head(key)) !== undefined, startedAt: STARTED_AT };
 }
 

@@ -98,7 +98,7 @@ export type Assigned<Planned extends Job = Job> = Planned & {
   worker?: string;
 };
 
-export interface Retirement {
+export interface RetiredInputs {
   blocks: MarkedBlock[];
   /** How long to sleep before trying to delete them. */
   waitMs: number;

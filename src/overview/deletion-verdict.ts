@@ -82,7 +82,7 @@ function deletionByRetention(snapshot: Snapshot, { meta }: BlockRecord): Deletio
   const rule = `block_retention is ${formatDuration(retentionMs)}, from ${source}${meta.keepUntil ? `; restored until ${meta.keepUntil}` : ''}`;
   const lead =
     expiresAt < snapshot.now
-      ? `It has been due to expire since ${formatTime(expiresAt)} (${rule}). It`
+      ? `It has been due since ${formatTime(expiresAt)} (${rule}). It`
       : `Unless a merge replaces it first, it expires at ${formatTime(expiresAt)} (${rule}). It`;
   return afterGrace(snapshot, Math.max(expiresAt, snapshot.now), lead);
 }

@@ -57,9 +57,9 @@ function lineageVerdict({ poll, outlook }: Snapshot, block: string, state: Block
   const job = outlook.revive.find(({ blocks }) => blocks.includes(target));
   if (job && outlook.comingBack.has(block)) {
     const why = target === block ? job.reason : `its successor ${target} is not whole`;
-    return { code: 'coming-back', message: `It is due to come back under a new id: ${why}.` };
+    return { code: 'coming-back', message: `It is planned to come back under a new id: ${why}.` };
   }
-  if (job) return { code: 'damaged', message: `It is due to be withdrawn: ${job.reason}.` };
+  if (job) return { code: 'damaged', message: `It is planned to be withdrawn: ${job.reason}.` };
   if (state === 'retired' && outlook.kept.has(block))
     return { code: 'withheld', message: 'It is retired, and its deletion is withheld.' };
   if (state !== 'replaced') return undefined;

@@ -32,10 +32,10 @@ const running: Rule = ({ jobs, poll }, meta) => {
 
 const planned: Rule = ({ plan }, meta) => {
   const expiry = plan.expire.find(holding(meta));
-  if (expiry) return { code: 'planned', message: `It is due to expire: ${expiry.reason}.` };
+  if (expiry) return { code: 'planned', message: `It is planned to expire: ${expiry.reason}.` };
   const place = plan.compact.findIndex(holding(meta));
   if (place < 0) return undefined;
-  const message = `It is in merge ${place + 1} of the ${plan.compact.length} that are due: ${plan.compact[place].reason}.`;
+  const message = `It is in merge ${place + 1} of the ${plan.compact.length} that are planned: ${plan.compact[place].reason}.`;
   return { code: 'planned', message };
 };
 

@@ -83,7 +83,7 @@ function notesOf({ poll, plan, outlook, paused, retentionHold, redactions }: Sna
   for (const id of redactions) notes.push(`The redaction ${id} is not done.`);
   if (plan.disabled) notes.push(`Nothing is merged, expired or deleted: ${plan.disabled}.`);
   const counts = {
-    'Retired blocks that are due to come back': outlook.comingBack.size,
+    'Retired blocks that are planned to come back': outlook.comingBack.size,
     'Retired blocks that are kept as the last copy of their data': outlook.withheld.size,
     'Blocks that were put back after they had been replaced': poll.problems.filter(({ kind }) => kind === 'put-back')
       .length,

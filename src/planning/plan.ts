@@ -11,7 +11,7 @@ export type Families = Pick<Database, 'familyOf'>;
 
 type LiveBlock = DatedBlock & { family: string | undefined };
 
-/** Everything that is due for one tenant at `now`. No block is in two jobs. */
+/** Every job that one tenant needs at `now`. No block is in two jobs. */
 export function planTenant(database: Families, blocks: TenantBlocks, settings: Settings, now: number): TenantPlan {
   const { tenant, busy, noCompact } = blocks;
   const policy = tenantPolicy(settings, tenant);

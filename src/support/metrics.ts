@@ -94,7 +94,7 @@ export const metrics = {
 export const stateMetrics = {
   outstandingBlocks: gauge(
     `${COMPACTION}outstanding_blocks`,
-    'Blocks in merges that are due and not started.',
+    'Blocks in merges that are planned and not started.',
     'tenant',
   ),
   liveBlocks: gauge(`${BLOCKLIST}length`, 'Live blocks in the index.', 'tenant'),

@@ -102,8 +102,8 @@ describe('explain', () => {
   };
 
   it.each([
-    ['planned', /merge 1 of the 1 that are due: 2 vParquet4 blocks/, {}, {}],
-    ['planned', /due to expire/, { [RETENTION]: '30m' }, {}],
+    ['planned', /merge 1 of the 1 that are planned: 2 vParquet4 blocks/, {}, {}],
+    ['planned', /planned to expire/, { [RETENTION]: '30m' }, {}],
     ['running', /compact\/t\/j/, {}, { jobs: [jobOf([A])] }],
     ['held', /disk full.*suspended/, {}, { held: [held] }],
     ['disabled', /compaction_disabled/, { 'overrides.defaults.compaction.compaction_disabled': 'true' }, {}],

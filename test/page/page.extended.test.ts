@@ -113,6 +113,6 @@ describe.skipIf(!executablePath)('the page', { timeout: 300_000 }, () => {
     await page.getByRole('button', { name: 'Zoom out' }).waitFor();
     await page.locator('.column').nth(40).click();
     await page.locator('.mark[data-block]').first().click();
-    await page.locator('#explanation').getByText('that are due').waitFor();
+    await page.locator('#explanation').getByText('that are planned').waitFor();
   });
 });

@@ -13,7 +13,7 @@ import { logger } from '../../support/logger.js';
 import { metrics } from '../../support/metrics.js';
 import { dueForDeletion, dueForExpiry, readCautiousTime } from '../due.js';
 import { warnOnce } from '../polling/findings.js';
-import type { Retirement } from '../types.js';
+import type { RetiredInputs } from '../types.js';
 import { quarantineIfGarbled } from './inspecting.js';
 
 const ANOTHER_WORKER_MS = 1000;
@@ -39,7 +39,7 @@ async function areExpired(bucket: Bucket, { tenant, inputs }: BucketJob): Promis
   return (await pMap(inputs, hasExpired, { concurrency: bucket.settings.retention.concurrency })).every(Boolean);
 }
 
-export async function retireAndLog(bucket: Bucket, job: BucketJob): Promise<Retirement> {
+export async function retireAndLog(bucket: Bucket, job: BucketJob): Promise<RetiredInputs> {
   const blocks = await retireInputs(bucket, job);
   if (job.kind === 'expire')
     logger.info({ tenant: job.tenant, job: job.id, blocks: blocks.length, block: job.inputs.join() }, 'Expired blocks');

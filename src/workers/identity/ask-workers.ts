@@ -5,7 +5,7 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { Worker } from '@temporalio/worker';
-import { isLeaseOf, listPollers, processOf, type Sighting } from '../../activities/cluster.js';
+import { isLeaseOf, listPollers, processOf, type ProbeAnswer } from '../../activities/cluster.js';
 import { type HeldLease, LEASE_MS, readLeases } from '../../commit/control/lease.js';
 import { PROBE_PREFIX } from '../../commit/layout.js';
 import type { ObjectStore } from '../../storage/object-store.js';
@@ -33,12 +33,17 @@ export async function listedWorkers(client: Client, queue: string): Promise<stri
 }
 
 /** Writes an object under a new name, and has each worker look for it. Those that are silent are left out. */
-export async function showProbe(site: Site, queue: string, workers: string[], stop?: AbortSignal): Promise<Sighting[]> {
+export async function showProbe(
+  site: Site,
+  queue: string,
+  workers: string[],
+  stop?: AbortSignal,
+): Promise<ProbeAnswer[]> {
   if (workers.length === 0) return [];
   const key = `${PROBE_PREFIX}${randomUUID()}`;
   await site.store.put(key, new Uint8Array(1));
   try {
-    return [...(await ask<Sighting>(site, queue, workers, ['lookFor', key], stop)).values()];
+    return [...(await ask<ProbeAnswer>(site, queue, workers, ['lookFor', key], stop)).values()];
   } finally {
     await site.store.delete([key]);
   }
@@ -48,9 +53,9 @@ export async function showProbe(site: Site, queue: string, workers: string[], st
 export type Whose = 'ours' | 'others' | 'none';
 
 export async function whoseWorkers(site: Site, queue: string, stop?: AbortSignal): Promise<Whose> {
-  const sightings = await showProbe(site, queue, await listedWorkers(site.temporal.client, queue), stop);
-  if (sightings.length === 0) return 'none';
-  return sightings.every(({ found }) => found) ? 'ours' : 'others';
+  const answers = await showProbe(site, queue, await listedWorkers(site.temporal.client, queue), stop);
+  if (answers.length === 0) return 'none';
+  return answers.every(({ found }) => found) ? 'ours' : 'others';
 }
 
 /**

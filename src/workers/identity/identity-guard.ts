@@ -30,8 +30,8 @@ export async function lookForCopy(site: Site, identity: string, queue: string, s
   const workers = await listedWorkers(site.temporal.client, queue);
   const leases = await readLeases(site.store);
   const strangers = workers.filter((id) => !leases.some((lease) => isLeaseOf(lease, id)));
-  const sightings = await showProbe(site, queue, strangers, stop);
-  if (sightings.some(({ found, startedAt }) => !found && startedAt <= STARTED_AT)) {
+  const answers = await showProbe(site, queue, strangers, stop);
+  if (answers.some(({ found, startedAt }) => !found && startedAt <= STARTED_AT)) {
     await partFromCopy(site.store, identity);
   }
 }

@@ -1,5 +1,5 @@
 import { CancellationScope, getExternalWorkflowHandle, log, sleep, workflowInfo } from '@temporalio/workflow';
-import type { Assigned, JobOutcome, Retirement } from '../../activities/types.js';
+import type { Assigned, JobOutcome, RetiredInputs } from '../../activities/types.js';
 import type { BucketJob, Decision } from '../../commit/jobs/job.js';
 import { commitActivities } from '../activities.js';
 import { describeFailure, failedOutcome } from '../failures.js';
@@ -14,14 +14,14 @@ const MAX_GRACE_TIMERS = 20;
 export interface JobEnding {
   outcome: JobOutcome;
   /** What is left to delete. */
-  retired?: Retirement;
+  retired?: RetiredInputs;
 }
 
 /** Makes the job happen wholly, or not at all. Undefined means not at all, and then its outputs are gone. */
 export async function commitJob(
   job: BucketJob,
   decide: (job: BucketJob) => Promise<Decision>,
-): Promise<Retirement | undefined> {
+): Promise<RetiredInputs | undefined> {
   let failure: unknown;
   const decision = await decide(job).catch((error: unknown) => void (failure = error));
 
@@ -68,7 +68,7 @@ async function reportToCycle(job: Assigned, outcome: JobOutcome): Promise<void> 
 }
 
 /** The timer only says when to look. The bucket decides whether the grace period is over. */
-export async function deleteAfterGrace(tenant: string, retirement: Retirement): Promise<void> {
+export async function deleteAfterGrace(tenant: string, retirement: RetiredInputs): Promise<void> {
   let { blocks, waitMs } = retirement;
   for (let timers = 0; blocks.length > 0 && timers < MAX_GRACE_TIMERS; timers++) {
     await sleep(waitMs, { summary: `compacted_block_retention, then delete ${blocks.length} of the job's blocks` });
