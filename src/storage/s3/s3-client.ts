@@ -1,7 +1,7 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import type { S3Settings } from '../../config/settings.js';
 import { readReplyBody } from '../remote/reply-body.js';
-import { tlsOptions } from './tls-options.js';
+import { tlsOptions } from '../remote/tls-options.js';
 
 const MAX_SOCKETS = 256;
 const CONNECT_TIMEOUT_MS = 20_000;

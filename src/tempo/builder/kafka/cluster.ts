@@ -9,7 +9,7 @@ import {
   ResponseError,
   type SASLOptions,
 } from '@platformatic/kafka';
-import { tlsOptions } from '../../../storage/s3/tls-options.js';
+import { tlsOptions } from '../../../storage/remote/tls-options.js';
 import type { KafkaSettings } from '../../settings/keys/builder-keys.js';
 
 const GROUP_KEY = 0;
