@@ -14,7 +14,10 @@ export interface S3Settings {
   prefix: string;
   /** A host and an optional port. Empty means Amazon's endpoint for the region. */
   endpoint: string;
+  /** If it is empty, and the endpoint's name has none, the store is asked. */
   region: string;
+  /** AWS_REGION: where this process runs, which need not be where the bucket is. */
+  environmentRegion: string;
   /** With no keys here, the client looks in the environment and then in the platform's usual places. */
   accessKey: string;
   secretKey: string;

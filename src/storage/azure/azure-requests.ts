@@ -12,6 +12,7 @@ import {
 } from '@azure/storage-blob';
 import type { AzureSettings } from '../../config/settings.js';
 import { messageOf, UsageError } from '../../support/errors.js';
+import { createAgents } from '../remote/agents.js';
 import { readReplyText } from '../remote/reply-body.js';
 import type { Failure } from '../remote/request-error.js';
 import { DEFAULT_RETRY, Requests } from '../remote/requests.js';
@@ -19,16 +20,19 @@ import { DEFAULT_RETRY, Requests } from '../remote/requests.js';
 const CREDENTIAL_ERRORS = ['CredentialUnavailableError', 'AggregateAuthenticationError', 'AuthenticationError'];
 const EVERY_STATUS = new Set([Infinity]);
 
-/** Has every reply streamed, and reads within a limit those that the client would have read whole. */
+/** Uses our connections, has every reply streamed, and reads within a limit those that the client would have read whole. */
 class LimitedServiceClient extends BlobServiceClient {
   constructor(settings: AzureSettings) {
     // `run` retries, so that one limit and one timeout cover a request and its body.
     super(accountUrl(settings), credentialOf(settings), { retryOptions: { maxTries: 1 } });
+    const agents = createAgents();
     // The clients of the container and its blobs share this pipeline.
     this.storageClientContext.pipeline.addPolicy(
       {
         name: 'limitReplies',
         async sendRequest(request, next) {
+          // In place of the client's own, which reads NO_PROXY by other rules than Tempo.
+          request.agent = request.url.startsWith('https:') ? agents.https : agents.http;
           const streamed = request.streamResponseStatusCodes;
           request.streamResponseStatusCodes = EVERY_STATUS;
           const reply = await next(request);

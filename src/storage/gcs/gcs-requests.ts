@@ -1,11 +1,12 @@
-import { Agent as HttpAgent, type IncomingMessage, type OutgoingHttpHeaders, request } from 'node:http';
-import { Agent as HttpsAgent } from 'node:https';
+import { type Agent, type IncomingMessage, type OutgoingHttpHeaders, request as requestHttp } from 'node:http';
+import { request as requestHttps } from 'node:https';
 import { stringify } from 'node:querystring';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { type FileMetadata, Storage } from '@google-cloud/storage';
 import type { GcsSettings } from '../../config/settings.js';
 import { messageOf } from '../../support/errors.js';
+import { createAgents } from '../remote/agents.js';
 import { readReplyText } from '../remote/reply-body.js';
 import type { Failure } from '../remote/request-error.js';
 import { type Attempt, DEFAULT_RETRY, Requests } from '../remote/requests.js';
@@ -42,18 +43,19 @@ export class GcsError extends Error {
 export class GcsRequests extends Requests {
   private readonly storage: Storage;
   private readonly isAnonymous: boolean;
-  private readonly agent: HttpAgent;
+  private readonly agent: Agent;
 
   constructor(readonly settings: GcsSettings) {
     const { bucket, prefix, endpoint, insecure, maxRetries, limits } = settings;
-    const retry = { ...DEFAULT_RETRY, maxAttempts: maxRetries + 1 };
+    // In Tempo max_retries covers only copies and deletes, so a value that suits Tempo would be too low for a merge.
+    const retry = { ...DEFAULT_RETRY, maxAttempts: Math.max(DEFAULT_RETRY.maxAttempts, maxRetries + 1) };
     super({ bucketUrl: `gs://${bucket}`, prefix, retry, limits, secrets: [], explain });
 
     const apiEndpoint = (endpoint || GOOGLE).replace(/(\/storage\/v1)?\/*$/, '');
     this.isAnonymous = insecure && apiEndpoint !== GOOGLE;
     this.storage = new Storage({ apiEndpoint, useAuthWithCustomEndpoint: !this.isAnonymous });
-    const pool = { keepAlive: true, ...(this.isAnonymous && { rejectUnauthorized: false }) };
-    this.agent = apiEndpoint.startsWith('https:') ? new HttpsAgent(pool) : new HttpAgent(pool);
+    const agents = createAgents(this.isAnonymous ? { rejectUnauthorized: false } : {});
+    this.agent = apiEndpoint.startsWith('https:') ? agents.https : agents.http;
   }
 
   /** `path` is below the bucket's own. */
@@ -87,6 +89,7 @@ export class GcsRequests extends Requests {
     const length = method === 'GET' ? {} : { 'content-length': body.reduce((sum, piece) => sum + piece.length, 0) };
     const options = { method, headers: { ...credentials, ...length, ...headers }, signal: attempt.abortSignal };
     const reply = await new Promise<IncomingMessage>((resolve, reject) => {
+      const request = url.protocol === 'https:' ? requestHttps : requestHttp;
       const outgoing = request(url, { ...options, agent: this.agent }, resolve).on('error', reject);
       for (const piece of body) outgoing.write(piece);
       outgoing.end();

@@ -9,6 +9,8 @@ import { describeFailure, type Failure, isLocked, isOutOfSpace, mayPass, StoreRe
 /** We cannot see a body leave, so a request is given time to send it at this rate. */
 const SLOWEST_UPLOAD_BYTES_PER_MS = 100;
 const MAX_REASON_LENGTH = 400;
+const UNKNOWN_AUTHORITY = /self.signed certificate|unable to (get|verify).* certificate/;
+const TRUST_ADVICE = ". Add its authority to the system's, or name it with SSL_CERT_FILE or S3's tls_ca_path";
 
 /** For the backends for which Tempo has no such keys. The same as its defaults for S3. */
 export const DEFAULT_RETRY: RetrySettings = { maxAttempts: 10, initialBackoffMs: 200, maxBackoffMs: 1000 };
@@ -97,7 +99,9 @@ export class Requests {
     const secrets = this.rules.secrets.filter(Boolean);
     const masked = secrets.reduce((text, secret) => text.replaceAll(secret, '********'), failure.reason);
     // Later lines hold request ids, and from some stores the signature.
-    return { ...failure, reason: masked.trim().split('\n')[0].slice(0, MAX_REASON_LENGTH) };
+    const reason = masked.trim().split('\n')[0].slice(0, MAX_REASON_LENGTH);
+    const isUntrusted = failure.status === undefined && UNKNOWN_AUTHORITY.test(reason);
+    return { ...failure, reason: isUntrusted ? reason + TRUST_ADVICE : reason };
   }
 
   /** Ends when the time is up, even if the client takes no notice of the signal. */

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { ConnectionOptions, SecureVersion } from 'node:tls';
 import type { TlsSettings } from '../../config/settings.js';
 import { messageOf, UsageError } from '../../support/errors.js';
+import { trustSystemCertificates } from './system-certificates.js';
 
 const TLS_VERSIONS: Record<string, SecureVersion> = {
   VersionTLS10: 'TLSv1',
@@ -10,8 +11,9 @@ const TLS_VERSIONS: Record<string, SecureVersion> = {
   VersionTLS13: 'TLSv1.3',
 };
 
-/** `section` is where the keys are written, for errors to name. */
+/** `section` is where the keys are written, for errors to name. Without `caPath`, the system's authorities count. */
 export function tlsOptions(tls: TlsSettings, section: string): ConnectionOptions {
+  trustSystemCertificates();
   const minVersion = TLS_VERSIONS[tls.minVersion || 'VersionTLS12'];
   if (!minVersion) {
     throw new UsageError(`${section}.tls_min_version must be one of ${Object.keys(TLS_VERSIONS).join(', ')}.`);

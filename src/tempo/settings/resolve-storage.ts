@@ -42,9 +42,12 @@ export function resolveStorage(resolver: Resolver, env: Environment): StorageSet
 
 function resolveS3(resolver: Resolver, env: Environment): S3Settings {
   const isSet = (key: Key): boolean => Boolean(resolver.assignments.get(key).value);
-  if (!isSet(S3_KEYS.endpoint)) takeEndpointFromEnv(resolver, env);
-  takeFromEnv(resolver, S3_KEYS.region, env, 'AWS_REGION');
-  takeFromEnv(resolver, S3_KEYS.region, env, 'AWS_DEFAULT_REGION');
+  // Tempo always has an endpoint. Without one these are not its settings, and the AWS SDK's conventions hold.
+  if (!isSet(S3_KEYS.endpoint)) {
+    takeEndpointFromEnv(resolver, env);
+    takeFromEnv(resolver, S3_KEYS.region, env, 'AWS_REGION');
+    takeFromEnv(resolver, S3_KEYS.region, env, 'AWS_DEFAULT_REGION');
+  }
   const variables = S3_CREDENTIAL_VARIABLES.find(([id, secret]) => env[id] && env[secret]);
   if (variables && !isSet(S3_KEYS.accessKey) && !isSet(S3_KEYS.secretKey)) {
     const keys = [S3_KEYS.accessKey, S3_KEYS.secretKey, S3_KEYS.sessionToken];
@@ -58,7 +61,8 @@ function resolveS3(resolver: Resolver, env: Environment): S3Settings {
   checkEndpoint(resolver);
   refuseSignatureV2(resolver);
   resolver.reportIfSet(IGNORED_STORAGE_KEYS.s3);
-  return { backend: 's3', ...s3, limits: resolver.values(STORE_KEYS) };
+  const environmentRegion = env.AWS_REGION || env.AWS_DEFAULT_REGION || '';
+  return { backend: 's3', ...s3, environmentRegion, limits: resolver.values(STORE_KEYS) };
 }
 
 function resolveGcs(resolver: Resolver, env: Environment): GcsSettings {

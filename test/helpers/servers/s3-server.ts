@@ -7,19 +7,19 @@ import { findVersitygw } from './tools.js';
 export type S3Server = Awaited<ReturnType<typeof startS3Server>>;
 
 /** `binary` comes from `findVersitygw`. */
-export async function startS3Server(binary: string, accessKey = 'test-access-key') {
+export async function startS3Server(binary: string, accessKey = 'test-access-key', region = 'us-east-1') {
   const root = await mkdtemp(join(tmpdir(), 'tamp-s3-'));
   const secretKey = 'test-secret-key';
   const flags = ['--access', accessKey, '--secret', secretKey, '--health', '/health', '--quiet', '--keep-alive'];
   const { host, stop } = await startOnFreePort((_, host) => ({
     command: binary,
-    args: ['--port', host, ...flags, 'posix', root],
+    args: ['--port', host, '--region', region, ...flags, 'posix', root],
     isReady: () => answersHttp(`http://${host}/health`),
   }));
   return {
     host,
     endpoint: `http://${host}`,
-    region: 'us-east-1',
+    region,
     accessKey,
     secretKey,
     /** Returns the folder in which the server keeps the bucket's objects, as plain files. */

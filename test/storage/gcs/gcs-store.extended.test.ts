@@ -87,8 +87,16 @@ describe.skipIf(!gcs)('GCS', () => {
   test('an upload fails if the store ends up with other bytes', async () => {
     const garble: Behaviour = (request, forward) =>
       forward(isChunk(request) ? { body: Buffer.alloc(request.body.length) } : {});
-    const { store } = await behindProxy(gcs, garble, [...smallChunks, flag('max_retries', 0)]);
+    const { store } = await behindProxy(gcs, garble, smallChunks);
     await expect(upload(store, 't/key', randomBytes(600 * KIB))).rejects.toThrow('other bytes than we sent');
+  });
+
+  test("a low max_retries does not fail a write that meets GCS's limit of one a second", async () => {
+    let refusals = 0;
+    const throttle: Behaviour = async (_, forward) => (refusals++ < 4 ? { status: 429, body: 'slow down' } : forward());
+    const { store, direct } = await behindProxy(gcs, throttle, [flag('max_retries', 1)]);
+    await store.put('t/key', Buffer.from('written'));
+    expect((await direct.head('t/key'))?.size).toBe(7);
   });
 
   test('an aborted upload cancels its session', async () => {

@@ -42,6 +42,12 @@ describe('--bucket', () => {
 });
 
 describe('S3', () => {
+  it("does not take the process's region for the bucket's when an endpoint is written", () => {
+    const flags = [{ name: 'storage.trace.s3.endpoint', value: 'minio:9000' }];
+    const { storage } = loadSettings({ bucket: 's3://b', flags }, { AWS_REGION: 'eu-west-1' });
+    expect(storage).toMatchObject({ region: '', environmentRegion: 'eu-west-1' });
+  });
+
   it('takes endpoint, region and keys from the environment', () => {
     const { storage, report } = loadSettings({ bucket: 's3://b' }, AWS);
     expect(storage).toMatchObject({ endpoint: '127.0.0.1:7070', insecure: true, region: 'eu-west-1' });

@@ -89,7 +89,7 @@ export const GCS_KEYS = {
   chunkBufferBytes: gcs('chunk_buffer_size', INTEGER, 10_485_760),
   objectCacheControl: gcs('object_cache_control', TEXT),
   objectMetadata: gcs('object_metadata', TEXT_MAP),
-  /** Tempo's default is 3. A merge makes thousands of requests, and any one that gives up ends it. */
+  /** It can only raise the tries. A merge makes thousands of requests, and any one that gives up ends it. */
   maxRetries: gcs('max_retries', INTEGER, 9),
 };
 
