@@ -44,7 +44,7 @@ async function readKafka({ builder }: TempoSettings): Promise<KafkaView | null> 
   const { PartitionWatch } = await import('../builder/partition-watch.js');
   let topic: InstanceType<typeof KafkaTopic> | undefined;
   try {
-    topic = new KafkaTopic(builder.kafka, []);
+    topic = new KafkaTopic(builder.kafka, [], 0);
     const { lags, unavailable } = await new PartitionWatch(topic, builder).measureAll(() => true);
     const partitions = lags
       .filter(({ end }) => end > 0)

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import {
+  alterClientQuotasV1,
   alterPartitionReassignmentsV0,
   type Connection,
   createPartitionsV3,
@@ -68,6 +69,11 @@ export async function createTopic(address: string, partitions = 1, config: Recor
     async deleteBefore(partitionIndex: number, offset: number) {
       const request = [{ name, partitions: [{ partitionIndex, offset: BigInt(offset) }] }];
       await ask((connection) => deleteRecordsV2.api.async(connection, request, TIMEOUT_MS));
+    },
+    async limitReads(clientID: string, bytesPerSecond: number) {
+      const entities = [{ entityType: 'client-id', entityName: clientID } as const];
+      const ops = [{ key: 'consumer_byte_rate', value: bytesPerSecond, remove: false } as const];
+      await ask((connection) => alterClientQuotasV1.api.async(connection, [{ entities, ops }], false));
     },
     async moveTo(partitionIndex: number, broker: number) {
       const request = [{ name, partitions: [{ partitionIndex, replicas: [broker] }] }];

@@ -6,13 +6,18 @@ const MAX_WAIT_MS = 500;
 const READ_UNCOMMITTED = 0;
 const NO_SESSION = [0, -1] as const;
 
+interface Reply {
+  stored: Buffer;
+  throttleMs: number;
+}
+
 function throwIfFailed(errorCode: number): void {
   if (errorCode !== 0) throw new ProtocolError(errorCode);
 }
 
 /** Takes the batches of the one partition that was asked for, as they are stored. */
-function parseReply(_correlationID: number, _key: number, _version: number, reader: Reader): Buffer {
-  reader.skip(4); // Throttle time.
+function parseReply(_correlationID: number, _key: number, _version: number, reader: Reader): Reply {
+  const throttleMs = reader.readInt32();
   throwIfFailed(reader.readInt16());
   reader.skip(4); // Session.
   const readPartition = (): Buffer => {
@@ -27,10 +32,10 @@ function parseReply(_correlationID: number, _key: number, _version: number, read
     reader.readString();
     return reader.readArray(readPartition);
   };
-  return reader.readArray(readTopic).flat()[0] ?? Buffer.alloc(0);
+  return { stored: reader.readArray(readTopic).flat()[0] ?? Buffer.alloc(0), throttleMs };
 }
 
-const rawFetch = createAPI<Parameters<typeof fetchV12.createRequest>, Buffer>(
+const rawFetch = createAPI<Parameters<typeof fetchV12.createRequest>, Reply>(
   FETCH,
   VERSION,
   fetchV12.createRequest,
@@ -45,13 +50,29 @@ export interface FetchRequest {
   maxBytes: number;
 }
 
-export async function fetchBatches(leader: Connection, request: FetchRequest): Promise<RecordBatch[]> {
+export interface Fetched {
+  /** None if the broker is throttling us, or is still loading them from remote storage. */
+  batches: RecordBatch[];
+  /** How long the broker will ignore this connection, because a quota is spent. */
+  throttleMs: number;
+}
+
+export async function fetchBatches(leader: Connection, request: FetchRequest): Promise<Fetched> {
   const { topic, partition, offset, maxBytes } = request;
   const epochs = { currentLeaderEpoch: -1, lastFetchedEpoch: -1 };
   const partitions = [{ partition, fetchOffset: BigInt(offset), partitionMaxBytes: maxBytes, ...epochs }];
   // In this version the field holds the topic's name.
   const topics = [{ topicId: topic, partitions }];
-  return splitBatches(
-    await rawFetch.async(leader, MAX_WAIT_MS, 1, maxBytes, READ_UNCOMMITTED, ...NO_SESSION, topics, [], ''),
+  const { stored, throttleMs } = await rawFetch.async(
+    leader,
+    MAX_WAIT_MS,
+    1,
+    maxBytes,
+    READ_UNCOMMITTED,
+    ...NO_SESSION,
+    topics,
+    [],
+    '',
   );
+  return { batches: splitBatches(stored), throttleMs };
 }

@@ -7,7 +7,7 @@ import type { PartitionOffsets, Topic, TopicRecord } from '../topic.js';
 import type { RecordBatch } from './batches.js';
 import { Cluster, despitePartitionErrors, type TopicLayout } from './cluster.js';
 import { Decompressor } from './decompressor.js';
-import { fetchBatches } from './fetch.js';
+import { fetchBatches, type Fetched, type FetchRequest } from './fetch.js';
 
 /** Tempo's, whatever `consumer_group` says. Nobody joins it: it only stores offsets. */
 export const BUILDER_GROUP = 'block-builder';
@@ -16,6 +16,9 @@ const FETCH_BYTES = 2 ** 21;
 const [EARLIEST, LATEST] = [-2n, -1n];
 /** Long enough for an election. A longer outage is left to the activity's retries. */
 const RETRY_DELAYS_MS = [0, 100, 300, 1000, 2000, 4000];
+/** A build that gives up reads its range again from the start, which would spend a quota twice. */
+const EMPTY_FETCH_MS = 5 * 60_000;
+const SHORTEST_WAIT_MS = 100;
 
 const decompressorPool = new BufferPool<Decompressor>();
 
@@ -36,11 +39,14 @@ function isHopeless(error: unknown): boolean {
 export class KafkaTopic implements Topic {
   readonly name: string;
   private readonly cluster: Cluster;
+  private readonly closing = new AbortController();
   private layout?: TopicLayout;
 
   constructor(
     private readonly settings: KafkaSettings,
     private readonly retryDelaysMs = RETRY_DELAYS_MS,
+    /** How long a fetch may go on coming back empty. */
+    private readonly emptyFetchMs = EMPTY_FETCH_MS,
   ) {
     this.name = settings.topic;
     this.cluster = new Cluster(settings);
@@ -104,6 +110,7 @@ export class KafkaTopic implements Topic {
   }
 
   close(): Promise<void> {
+    this.closing.abort();
     return this.cluster.close();
   }
 
@@ -126,16 +133,28 @@ export class KafkaTopic implements Topic {
     return offsets.filter((offset) => from <= offset && offset < end).length;
   }
 
-  /** At least one batch. */
-  private fetch(partition: number, offset: number, maxBytes: number): Promise<RecordBatch[]> {
-    return this.retrying(`read partition ${partition} at offset ${offset}`, async () => {
-      const leader = (this.layout ??= await this.cluster.readLayout()).leaders.get(partition);
-      if (!leader) throw new Error('it has no leader');
-      const request = { topic: this.name, partition, offset, maxBytes };
-      const batches = await this.cluster.ask(leader, (connection) => fetchBatches(connection, request));
-      if (batches.length === 0) throw new Error('its leader sent no record');
-      return batches;
-    });
+  /** At least one batch. Only offsets that the log has are asked for, so an empty reply means "not yet". */
+  private async fetch(partition: number, offset: number, maxBytes: number): Promise<RecordBatch[]> {
+    const what = `read partition ${partition} at offset ${offset}`;
+    const request = { topic: this.name, partition, offset, maxBytes };
+    const deadline = Date.now() + this.emptyFetchMs;
+    for (;;) {
+      const { batches, throttleMs } = await this.retrying(what, () => this.askLeader(request));
+      if (batches.length > 0) return batches;
+      const waitMs = Math.max(throttleMs, SHORTEST_WAIT_MS);
+      if (Date.now() + waitMs > deadline) {
+        const reason =
+          throttleMs > 0 ? 'the broker throttles this client. Raise its quota' : 'its leader sends no record';
+        throw this.failure(what, reason);
+      }
+      await sleep(waitMs, undefined, { signal: this.closing.signal });
+    }
+  }
+
+  private async askLeader(request: FetchRequest): Promise<Fetched> {
+    const leader = (this.layout ??= await this.cluster.readLayout()).leaders.get(request.partition);
+    if (!leader) throw new Error('it has no leader');
+    return this.cluster.ask(leader, (connection) => fetchBatches(connection, request));
   }
 
   private async readOffsets({ topicID, leaders }: TopicLayout, partitions: number[]): Promise<PartitionOffsets[]> {

@@ -9,6 +9,7 @@ import { selfSignedCertificate } from '../../../helpers/servers/certificate.js';
 import { builderSettings, createTopic, type TestTopic } from '../../../helpers/servers/kafka-client.js';
 import { type KafkaServer, startKafkaServer } from '../../../helpers/servers/kafka-server.js';
 import { findKafka, findSystemProgram } from '../../../helpers/servers/tools.js';
+import { eventually } from '../../../helpers/wait.js';
 
 const classPath = await findKafka();
 const openssl = await findSystemProgram('openssl');
@@ -84,9 +85,18 @@ describe.skipIf(!classPath || !openssl)('a real broker', () => {
     return topic;
   }
 
-  function open({ flags }: Pick<TestTopic, 'flags'>, values: Record<string, string | boolean> = {}, delays = PATIENT) {
+  function open(
+    { flags }: Pick<TestTopic, 'flags'>,
+    values: Record<string, string | boolean> = {},
+    delays = PATIENT,
+    emptyFetchMs?: number,
+  ) {
     const ofKafka = Object.entries(values).map(([name, value]) => [`ingest.kafka.${name}`, value]);
-    const topic = new KafkaTopic(builderSettings({ ...flags, ...Object.fromEntries(ofKafka) }).builder!.kafka, delays);
+    const topic = new KafkaTopic(
+      builderSettings({ ...flags, ...Object.fromEntries(ofKafka) }).builder!.kafka,
+      delays,
+      emptyFetchMs,
+    );
     onTestFinished(() => topic.close());
     return topic;
   }
@@ -115,6 +125,30 @@ describe.skipIf(!classPath || !openssl)('a real broker', () => {
       { partition: 1, start: 0, end: 0, committed: undefined },
     ]);
     await expect(readAll(reader, 1, 5)).rejects.toThrow(/partition 0 at offset 1.*range/);
+  });
+
+  test('a spent quota is waited out with no retry, and is named if there is no time to wait', async () => {
+    const topic = await newTopic();
+    const records = recordsOf(10, 100_000);
+    await topic.limitReads('throttled', 300_000);
+    for (const record of records) await topic.produce([record], 'none');
+    const hasty = open(topic, { client_id: 'throttled' }, [], 0);
+    const refusal = () =>
+      readAll(hasty, 0, 10).then(
+        () => '',
+        (error: Error) => error.message,
+      );
+    expect(await eventually(refusal, 'the quota is spent')).toContain('the broker throttles this client');
+    expect(asText(await readAll(open(topic, { client_id: 'throttled' }, []), 0, 10))).toEqual(asText(records));
+  });
+
+  test('a fetch that stays empty ends at its deadline, or when the topic is closed', async () => {
+    const topic = await newTopic();
+    await expect(readAll(open(topic, {}, PATIENT, 1500), 0, 1)).rejects.toThrow('its leader sends no record');
+    const reader = open(topic);
+    const reading = readAll(reader, 0, 1);
+    await reader.close();
+    await expect(reading).rejects.toThrow('aborted');
   });
 
   test("the broker's own timestamps count where the topic has them", async () => {
