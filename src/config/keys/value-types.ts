@@ -160,5 +160,5 @@ export const TEXT_MAP: ValueType<Record<string, string>> = {
   },
 };
 
-/** Without a slash at either end. */
-export const PREFIX: ValueType<string> = { ...TEXT, read: (node) => TEXT.read(node).replace(/^\/+|\/+$/g, '') };
+/** Without a slash at its end. One at its start is part of every key. */
+export const PREFIX: ValueType<string> = { ...TEXT, read: (node) => TEXT.read(node).replace(/(?<=.)\/+$/, '') };

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { posix } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RequestLimits, RetrySettings } from '../../config/settings.js';
 import { metrics } from '../../support/metrics.js';
@@ -42,6 +43,12 @@ export function md5Of(bytes: Uint8Array): Buffer {
   return createHash('md5').update(bytes).digest();
 }
 
+/** As Go's `path.Join` leaves it: dots are resolved and slashes made single, and a leading slash stays. */
+function keyPrefixOf(prefix: string): string {
+  const cleaned = prefix && posix.normalize(`${prefix}/`);
+  return cleaned === './' ? '' : cleaned;
+}
+
 /** What every request to one bucket shares: the prefix, the rate limit, the timeout and retries. */
 export class Requests {
   /** Empty, or ending in a slash. */
@@ -50,7 +57,7 @@ export class Requests {
   private readonly rateLimit: RateLimit;
 
   constructor(private readonly rules: RequestRules) {
-    this.prefix = rules.prefix.split('/').reduce((path, name) => (name ? `${path}${name}/` : path), '');
+    this.prefix = keyPrefixOf(rules.prefix);
     this.url = this.urlOf('').slice(0, -1);
     this.rateLimit = new RateLimit(rules.limits.requestsPerSecond);
   }

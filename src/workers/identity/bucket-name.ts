@@ -54,5 +54,7 @@ function identify(storage: StorageSettings): { readable: string; place: string[]
       : [storage.endpoint, storage.bucket];
   // Amazon's bucket names are global, so its many endpoints all count as one.
   const isAmazon = /\.amazonaws\.com(:443)?$/.test(server);
-  return { readable: `${bucket}/${storage.prefix}`, place: [isAmazon ? '' : server, bucket, storage.prefix] };
+  // Running workflows are found by this name, which has never included the prefix's leading slash.
+  const prefix = storage.prefix.replace(/^\/+/, '');
+  return { readable: `${bucket}/${prefix}`, place: [isAmazon ? '' : server, bucket, prefix] };
 }

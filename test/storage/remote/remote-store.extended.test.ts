@@ -42,12 +42,24 @@ for (const kind of ['s3', 'gcs', 'azure'] as const) {
   const { throttled, locked, partsAtOnce } = DIALECTS[kind];
 
   describe.skipIf(!emulator)(kind, () => {
-    test('a prefix is applied once, and its siblings are out of reach', async () => {
-      const { store, direct } = await behindProxy(emulator, faithful, [], '/a//');
-      await direct.put('ab/t/small', Buffer.from('sibling'));
+    test.each(['a//', './a', 'b/../a/.'])(
+      'the prefix %s is applied once, and its siblings are out of reach',
+      async (prefix) => {
+        const { store, direct } = await behindProxy(emulator, faithful, [], prefix);
+        await direct.put('ab/t/small', Buffer.from('sibling'));
+        await useEveryCall(store);
+        expect(await keysOf(direct)).toEqual(['a/t/b/data', 'ab/t/small']);
+        expect(store.url).toMatch(/^\w+:\/\/[\w-]+\/a$/);
+      },
+    );
+
+    // The S3 server keeps objects as files, and so has no key that begins with a slash. s3-client.test.ts covers S3.
+    test.skipIf(kind === 's3')('the slash at the start of a prefix is part of every key', async () => {
+      const { store, direct } = await behindProxy(emulator, faithful, [], '/a');
+      await direct.put('a/other/key', Buffer.from('sibling'));
       await useEveryCall(store);
-      expect(await keysOf(direct)).toEqual(['a/t/b/data', 'ab/t/small']);
-      expect(store.url).toMatch(/^\w+:\/\/[\w-]+\/a$/);
+      expect(await store.listFolders('')).toEqual(['t']);
+      expect(await keysOf(direct)).toEqual(['/a/t/b/data', 'a/other/key']);
     });
 
     test.each<[string, Behaviour]>([

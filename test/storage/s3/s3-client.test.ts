@@ -1,6 +1,7 @@
 import { ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import type { S3Settings } from '../../../src/config/settings.js';
+import { listAll } from '../../../src/storage/object-store.js';
 import { tlsOptions } from '../../../src/storage/remote/tls-options.js';
 import { createS3Client } from '../../../src/storage/s3/s3-client.js';
 import { S3Store } from '../../../src/storage/s3/s3-store.js';
@@ -119,6 +120,28 @@ describe('a region that no setting gives', () => {
     const replies = [s3Error(503, 'SlowDown'), location('garage')];
     expect(await writeTo(() => replies.shift()!)).toEqual({ questions: 2, regions: Array(8).fill('garage') });
   });
+});
+
+test.each([
+  ['/tempo', '/tempo/'],
+  ['//tempo//eu', '/tempo/eu/'],
+  ['./tempo', 'tempo/'],
+  ['/', '/'],
+  ['.', ''],
+])('under the prefix %s, keys begin with "%s"', async (prefix, start) => {
+  const listing = `<ListBucketResult><Contents><Key>${start}t/x</Key><Size>1</Size><ETag>"1"</ETag>
+    <LastModified>2026-01-01T00:00:00Z</LastModified></Contents><IsTruncated>false</IsTruncated></ListBucketResult>`;
+  const server = await startProxy('', async ({ method }) => ({
+    status: 200,
+    headers: { etag: '"1"' },
+    body: method === 'GET' ? listing : '',
+  }));
+  onTestFinished(server.stop);
+  const store = new S3Store(s3Settings({ endpoint: server.host, prefix }));
+  await store.put('t/x', Buffer.from('x'));
+  expect((await listAll(store, 't/')).map(({ key }) => key)).toEqual(['t/x']);
+  const [write, list] = server.requests.map(({ url }) => url.split('?'));
+  expect([write[0], new URLSearchParams(list[1]).get('prefix')]).toEqual([`/traces/${start}t/x`, `${start}t/`]);
 });
 
 test("Go's cipher names become OpenSSL's", () => {

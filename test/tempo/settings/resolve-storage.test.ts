@@ -68,7 +68,7 @@ describe('S3', () => {
     const keys = `bucket: b, prefix: /a/, bucket_lookup_type: 2, tags: {team: 007}, retry_backoff_max: 2s,
       sse: {type: SSE-KMS, kms_key_id: k}, tls_ca_path: ca.pem, insecure_skip_verify: true`;
     expect(loadYaml(storage('s3', keys)).storage).toMatchObject({
-      prefix: 'a',
+      prefix: '/a',
       bucketLookup: 'path',
       tags: { team: '007' },
       retry: { maxAttempts: 10, initialBackoffMs: 200, maxBackoffMs: 2000 },

@@ -18,6 +18,15 @@ describe('bucketName', () => {
     expect(new Set(names).size).toBe(3);
   });
 
+  it("does not depend on the slashes at a prefix's ends", () => {
+    const flags = Object.entries({ backend: 's3', 's3.bucket': 'traces', 's3.prefix': '/eu/', 's3.endpoint': 'h:1' });
+    const { storage } = loadSettings(
+      { flags: flags.map(([key, value]) => ({ name: `storage.trace.${key}`, value })) },
+      {},
+    );
+    expect(bucketName(storage!)).toBe(nameOf('s3://traces/eu', 'h:1'));
+  });
+
   it('is the same for every path to one folder', () => {
     const [folder, link] = [scratchFolder(), join(scratchFolder(), 'link')];
     symlinkSync(folder, link);
