@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
-import { type FileHandle, link, open, rename, unlink } from 'node:fs/promises';
+import { copyFile, type FileHandle, link, open, rename, unlink } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { unescape } from 'node:querystring';
@@ -10,25 +10,23 @@ import { StoreFullError, type UnfinishedUpload, type Upload } from '../object-st
 import { type FolderRoot, hasCode, syncFolder, unlessMissing } from './folder-root.js';
 
 const STAGED_PREFIX = '.tamp-upload-';
-const STAGED_NAME = /^\.tamp-upload-(\d+)-[0-9a-f]{16}-(.*)$/;
+const STAGED_KEY = /^(?:[^/]+\/)?\.tamp-upload-(\d+)-[0-9a-f]{16}-([^/]*)$/;
 /** Keeps a name within the 255 bytes that file systems allow. */
 const MAX_ENCODED_KEY_LENGTH = 210;
 const PLACING_ATTEMPTS = 10;
 /** A large file goes to disk as it is written, which leaves little to wait for at its end, and few dirty pages. */
 const BYTES_BETWEEN_SYNCS = 2 ** 22;
 
+type Move = (from: string, to: string) => Promise<void>;
+
 /** Node has no name for EDQUOT, and gives only its number. */
 function isOutOfSpace(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT') || (error as NodeJS.ErrnoException).errno === -constants.errno.EDQUOT;
 }
 
-/** The system's own words for these read like a lack of permission, or say nothing to an operator. */
-function unfitFileSystem(error: unknown, path: string): string | undefined {
-  if (hasCode(error, 'EXDEV'))
-    return `${path} is on another file system than the bucket's root, so it cannot be written`;
-  const lacksLinks =
-    (error as NodeJS.ErrnoException).syscall === 'link' && hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS');
-  return lacksLinks ? `${path} cannot be created: Tamp needs hard links, and its file system has none` : undefined;
+/** The system's own words for this read like a lack of permission. */
+function lacksHardLinks(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).syscall === 'link' && hasCode(error, 'EPERM', 'ENOTSUP', 'ENOSYS');
 }
 
 /** Leaves the inode out, which two mounts of one share may number differently. */
@@ -36,8 +34,9 @@ export function versionOf(stats: Stats): string {
   return `${stats.size}-${stats.mtimeMs}`;
 }
 
-export function isStagedFile(name: string): boolean {
-  return name.startsWith(STAGED_PREFIX);
+/** Such a file lies in the root or in a tenant's folder. */
+export function isStagedFile(key: string): boolean {
+  return key.startsWith(STAGED_PREFIX) || STAGED_KEY.test(key);
 }
 
 /** The name says when the upload began and what it was for, so that one left by a crash can be swept. */
@@ -47,18 +46,19 @@ function stagedName(key: string): string {
 }
 
 /** A key of more than about 200 characters comes back cut short. */
-export function parseStagedName(name: string): UnfinishedUpload | undefined {
-  const [, startedAt, encodedKey] = STAGED_NAME.exec(name) ?? [];
-  return startedAt ? { key: unescape(encodedKey), id: name, startedAt: Number(startedAt) } : undefined;
+export function parseStagedKey(id: string): UnfinishedUpload | undefined {
+  const [, startedAt, encodedKey] = STAGED_KEY.exec(id) ?? [];
+  return startedAt ? { key: unescape(encodedKey), id, startedAt: Number(startedAt) } : undefined;
 }
 
 /**
  * A file that gets its name only once all of it is on disk. Until then it lies in the bucket's root, where Tempo
- * looks only at folders, so that a crash leaves nothing inside a tenant or a block.
+ * looks only at folders, so that a crash leaves nothing inside a block. For a tenant on another disk, it is then
+ * copied to the tenant's folder.
  */
 export class StagedFile implements Upload {
   private readonly path: string;
-  private readonly stagedPath: string;
+  private stagedPath: string;
   private handle?: Promise<FileHandle>;
   private ended = false;
   private unsyncedBytes = 0;
@@ -91,17 +91,13 @@ export class StagedFile implements Upload {
 
   /** Resolves to the file's version. */
   async finishUnless(aborted: AbortSignal | undefined): Promise<string> {
-    const stats = await this.needingSpace(() => this.flush());
-    aborted?.throwIfAborted();
-    await this.needingSpace(() => this.place(rename));
-    return versionOf(stats);
+    return versionOf(await this.needingSpace(() => this.flushAndPlace(rename, aborted)));
   }
 
   /** A hard link fails if its name is taken, and shows the whole content at once. `abort` drops the staged name. */
   async finishIfAbsent(): Promise<boolean> {
-    await this.needingSpace(() => this.flush());
     try {
-      await this.needingSpace(() => this.place(link));
+      await this.needingSpace(() => this.flushAndPlace(link));
       return true;
     } catch (error) {
       if (hasCode(error, 'EEXIST') && (error as NodeJS.ErrnoException).syscall === 'link') return false;
@@ -135,6 +131,34 @@ export class StagedFile implements Upload {
     return this.handle;
   }
 
+  private async flushAndPlace(move: Move, aborted?: AbortSignal): Promise<Stats> {
+    let stats = await this.flush();
+    aborted?.throwIfAborted();
+    // Only trying tells: two mounts of one disk have one device number, and still refuse a move between them.
+    if (await this.place(move)) return stats;
+    stats = await this.stageInTenant();
+    aborted?.throwIfAborted();
+    if (await this.place(move)) return stats;
+    throw new Error(`${this.path} is on another file system than its tenant's folder, so it cannot be written`);
+  }
+
+  private async stageInTenant(): Promise<Stats> {
+    const inRoot = this.stagedPath;
+    this.stagedPath = this.root.pathOf(`${this.key.split('/')[0]}/${stagedName(this.key)}`);
+    try {
+      await copyFile(inRoot, this.stagedPath);
+    } finally {
+      await unlessMissing(unlink(inRoot));
+    }
+    const file = await open(this.stagedPath, 'r+');
+    try {
+      await file.sync();
+      return await file.stat();
+    } finally {
+      await file.close();
+    }
+  }
+
   private async flush(): Promise<Stats> {
     const file = await this.open();
     this.ended = true;
@@ -146,19 +170,25 @@ export class StagedFile implements Upload {
     return stats;
   }
 
-  private async place(move: (from: string, to: string) => Promise<void>): Promise<void> {
+  /** False if the file would have to cross to another file system. */
+  private async place(move: Move): Promise<boolean> {
     for (let attempt = 1; ; attempt++) {
       try {
         await this.root.makeWayTo(this.key);
+        await this.root.giveToOwnerOf(this.key, this.stagedPath);
         await move(this.stagedPath, this.path);
         break;
       } catch (error) {
-        const cause = unfitFileSystem(error, this.path);
-        if (cause) throw new Error(cause, { cause: error });
+        if (hasCode(error, 'EXDEV')) return false;
+        if (lacksHardLinks(error)) {
+          const message = `${this.path} cannot be created: Tamp needs hard links, and its file system has none`;
+          throw new Error(message, { cause: error });
+        }
         // A delete elsewhere may remove the folder while it is still empty.
         if (!hasCode(error, 'ENOENT') || attempt === PLACING_ATTEMPTS) throw error;
       }
     }
     await unlessMissing(syncFolder(dirname(this.path)));
+    return true;
   }
 }

@@ -1,5 +1,5 @@
 import { constants, lstatSync, type Stats, statSync } from 'node:fs';
-import { type FileHandle, mkdir, open } from 'node:fs/promises';
+import { type FileHandle, lchown, mkdir, open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { LinkError } from '../object-store.js';
 
@@ -66,6 +66,22 @@ export class FolderRoot {
     return file;
   }
 
+  /**
+   * Run as root, gives a file that is to become `key` to whoever owns the nearest folder above it, other than root.
+   * Tempo, which runs as that user, can then take over again.
+   */
+  async giveToOwnerOf(key: string, path: string): Promise<void> {
+    if (process.geteuid?.() !== 0) return;
+    const above = stepsTo(key).slice(0, -1);
+    const folders = [statOf(this.path, statSync), ...above.map((step) => this.statStep(step))];
+    const owner = folders.findLast((folder) => folder && folder.uid !== 0);
+    if (!owner) return;
+    await lchown(path, owner.uid, owner.gid).catch((error: unknown) => {
+      // A share or a container may forbid it. The write is worth more than its owner.
+      if (!hasCode(error, 'EPERM', 'EINVAL', 'ENOTSUP')) throw error;
+    });
+  }
+
   /** Makes the folders above `key` one by one, since a recursive call would make the root as well. */
   async makeWayTo(key: string): Promise<void> {
     for (const step of stepsTo(key)) {
@@ -73,6 +89,7 @@ export class FolderRoot {
       await mkdir(this.pathOf(step)).catch((error: unknown) => {
         if (!hasCode(error, 'EEXIST')) throw error;
       });
+      await this.giveToOwnerOf(step, this.pathOf(step));
       await syncFolder(dirname(this.pathOf(step)));
     }
   }

@@ -13,7 +13,7 @@ import {
   type UnfinishedUpload,
   type Upload,
 } from '../object-store.js';
-import { isStagedFile, parseStagedName, StagedFile, versionOf } from './folder-files.js';
+import { isStagedFile, parseStagedKey, StagedFile, versionOf } from './folder-files.js';
 import { FolderRoot, hasCode, syncFolder, unlessMissing } from './folder-root.js';
 
 const FOLDERS_PER_PAGE = 64;
@@ -139,13 +139,26 @@ export class FolderStore implements ObjectStore {
 
   async listUploads(prefix: string): Promise<UnfinishedUpload[]> {
     this.root.require();
-    const files = (await readdir(this.url, { withFileTypes: true })).filter((entry) => entry.isFile());
-    return files.flatMap(({ name }) => parseStagedName(name) ?? []).filter(({ key }) => key.startsWith(prefix));
+    const tenants = (await this.listFolders('')).map((name) => `${name}/`);
+    const uploads = await this.stagedIn('');
+    for (const tenant of tenants.filter((each) => each.startsWith(prefix) || prefix.startsWith(each))) {
+      uploads.push(...(await this.stagedIn(tenant)).filter(({ key }) => key.startsWith(tenant)));
+    }
+    return uploads.filter(({ key }) => key.startsWith(prefix));
   }
 
   async abortUpload({ id }: UnfinishedUpload): Promise<void> {
-    if (!parseStagedName(id)) throw new Error(`${id} is not an upload`);
+    if (!parseStagedKey(id)) throw new Error(`${id} is not an upload`);
     if (this.root.stat(id)) await unlessMissing(unlink(this.root.pathOf(id)));
+  }
+
+  private async stagedIn(folder: string): Promise<UnfinishedUpload[]> {
+    const entries = await readdir(this.root.pathOf(folder), { withFileTypes: true }).catch((error: unknown) => {
+      // Such as lost+found, or a tenant that has just been emptied.
+      if (folder !== '' && hasCode(error, 'EACCES', 'ENOENT')) return [];
+      throw error;
+    });
+    return entries.flatMap((entry) => (entry.isFile() && parseStagedKey(folder + entry.name)) || []);
   }
 
   private stage(key: string): StagedFile {
@@ -165,8 +178,8 @@ export class FolderStore implements ObjectStore {
     const path = this.root.pathOf(folder);
     const contents: FolderContents = { objects: [], folders: [], links: [] };
     for (const entry of (await unlessMissing(readdir(path, { withFileTypes: true }))) ?? []) {
-      if (!entry.name.startsWith(nameStart) || (folder === '' && isStagedFile(entry.name))) continue;
       const key = folder + entry.name;
+      if (!entry.name.startsWith(nameStart) || isStagedFile(key)) continue;
       const stats = entry.isDirectory() ? undefined : await unlessMissing(lstat(join(path, entry.name)));
       if (stats?.isFile()) contents.objects.push(infoOf(key, stats));
       else if (stats?.isSymbolicLink()) contents.links.push(key);
