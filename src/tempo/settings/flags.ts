@@ -4,6 +4,7 @@ import { BOOLEAN, TEXT_MAP } from '../../config/keys/value-types.js';
 import { parseYaml, type YamlEntry, type YamlNode } from '../../config/reading/yaml-tree.js';
 import type { SettingFlag } from '../../config/settings.js';
 import { UsageError } from '../../support/errors.js';
+import { BUILDER_KEYS } from './keys/builder-keys.js';
 import { MAIN_SCHEMA, TAMP_TENANT_SCHEMA } from './keys/schemas.js';
 
 function underscored(name: string): string {
@@ -20,17 +21,30 @@ const PATH_BY_FLAG = new Map(
   ),
 );
 
-/** Flags for Tempo's other components whose first word is not the name of a section in its file. */
-const UNRELATED_FLAG = /^((auth|health|log|multitenancy|reporting)\.|generator|config\.enable-legacy-overrides$)/;
+/** Flags that do not concern Tamp, and whose names are not the paths of keys in Tempo's file. */
+const UNRELATED_FLAGS = [
+  /^((auth|health|log|multitenancy|reporting|search)\.|generator|config\.enable-legacy-overrides$)/,
+  /^backend-scheduler(backend-scheduler\.|\.work(dead-job-timeout|prune-age)$)/,
+  // The interval says how often Tempo looks for expired blocks, not how long it keeps them.
+  /^backend-scheduler\.provider\.workbackend-scheduler\.(redaction-provider\.|retention-interval$)/,
+  /^backend-worker\.backoff-/,
+];
 
 export function isUnrelatedFlag(flag: string): boolean {
-  return UNRELATED_FLAG.test(flag);
+  return UNRELATED_FLAGS.some((pattern) => pattern.test(flag));
+}
+
+/** Tempo's flags for the keys of `ingest.kafka` leave out the second word. */
+const KAFKA_FLAG = /^ingest\.(?!(?:enabled|kafka)$)(\w+)$/;
+
+function pathOf(flag: string): string {
+  const name = underscored(flag);
+  return PATH_BY_FLAG.get(name) ?? name.replace(KAFKA_FLAG, 'ingest.kafka.$1');
 }
 
 /** The keys that lead to a flag's value. Hyphens count as underscores, except in a tenant's id. */
 function stepsOf(flag: string): string[] {
-  if (!flag.startsWith(`${TAMP_TENANTS}.`))
-    return (PATH_BY_FLAG.get(underscored(flag)) ?? underscored(flag)).split('.');
+  if (!flag.startsWith(`${TAMP_TENANTS}.`)) return pathOf(flag).split('.');
   const rest = flag.slice(TAMP_TENANTS.length + 1);
   const endings = [...TAMP_TENANT_SCHEMA.keys.keys()].map((path) => path.slice('tamp'.length));
   // An id may hold dots, so it ends where a known key begins.
@@ -71,7 +85,7 @@ export function flagAsEntry(flag: SettingFlag): YamlEntry {
 
 function valueOf({ name, value }: SettingFlag): YamlNode {
   const type = typeOf(name);
-  if (type === TEXT_MAP) {
+  if (type === TEXT_MAP || type === BUILDER_KEYS.assignedPartitions.type) {
     const [map] = parseYaml({ file: `flag -${name}`, text: value, linesBefore: 0 });
     if (map?.kind !== 'map') throw new UsageError(`flag -${name}: write names and values as {"name": "value"}.`);
     return map;

@@ -69,7 +69,9 @@ export const BUILDER_KEYS = {
   partitionsPerInstance: key('block_builder.partitions_per_instance', INTEGER),
   cycleMs: key('block_builder.consume_cycle_duration', DURATION, 5 * MINUTE, ZERO_MEANS_DEFAULT),
   /** Zero means no limit. */
-  maxConsumingBytes: key('block_builder.max_consuming_bytes', INTEGER, 5e9),
+  maxConsumingBytes: key('block_builder.max_consuming_bytes', INTEGER, 5e9, {
+    flags: ['block-builder.max-bytes-per-cycle'],
+  }),
   slackMs: key('block_builder.wal.ingestion_time_range_slack', DURATION, 2 * MINUTE),
   format: key('storage.trace.block.version', TEXT, 'vParquet5', ZERO_MEANS_DEFAULT),
   dedicatedColumns: key('storage.trace.block.parquet_dedicated_columns', COLUMNS, DEFAULT_COLUMNS),

@@ -125,11 +125,16 @@ export const QUERY_KEYS = {
   metrics: key('query_frontend.metrics.query_backend_after', DURATION, 15 * MINUTE),
 };
 
+/** Up to Tempo 2.2, these flags began with `limits`. */
+function overridesFlags(ending: string): string[] {
+  return [`config.per-user-override-${ending}`, `limits.per-user-override-${ending}`];
+}
+
 export const OVERRIDES_FILE_KEYS = {
-  path: key('overrides.per_tenant_override_config', TEXT, '', { flags: ['config.per-user-override-config'] }),
+  path: key('overrides.per_tenant_override_config', TEXT, '', { flags: overridesFlags('config') }),
   reloadMs: key('overrides.per_tenant_override_period', DURATION, 10 * SECOND, {
     ...ZERO_MEANS_DEFAULT,
-    flags: ['config.per-user-override-period'],
+    flags: overridesFlags('period'),
   }),
 };
 
