@@ -42,7 +42,7 @@ export function registerRedact(program: Command, tempoFlags: TempoFlags): void {
       '\nExample:\n  tamp redact --config tempo.yaml --tenant shop --trace-id 4bf92f3577b34da6 --dry-run',
     )
     .action(async (options: RedactOptions) => {
-      const traceIDs = await gatherTraceIds(options.traceId ?? [], options.traceIdFile ?? []);
+      const traceIDs = gatherTraceIds(options.traceId ?? [], options.traceIdFile ?? []);
       if (traceIDs.length > MAX_REDACTED_TRACES) {
         throw new UsageError(`One redaction takes at most ${countOf(MAX_REDACTED_TRACES, 'trace')}. Divide the list.`);
       }

@@ -1,4 +1,4 @@
-import { readFile } from 'node:fs/promises';
+import { readTextFile } from '../../config/reading/text-file.js';
 import { messageOf, UsageError } from '../../support/errors.js';
 
 /** As Tempo stores them: 32 lower-case hex digits. Each text may hold several, separated by commas or white space. */
@@ -14,14 +14,16 @@ export function parseTraceIds(texts: string[], source = '--trace-id'): string[] 
 }
 
 /** From the command line and from files, in which `#` begins a comment. Each id comes once. */
-export async function gatherTraceIds(given: string[], files: string[]): Promise<string[]> {
-  let ids = parseTraceIds(given);
-  for (const file of files) {
-    const text = await readFile(file, 'utf8').catch((error: unknown) => {
-      throw new UsageError(`Cannot read the trace ids: ${messageOf(error)}`);
-    });
-    ids = ids.concat(parseTraceIds([text.replace(/#.*/g, '')], file));
-  }
+export function gatherTraceIds(given: string[], files: string[]): string[] {
+  const ids = [parseTraceIds(given), ...files.map((file) => parseTraceIds([readList(file)], file))].flat();
   if (ids.length === 0) throw new UsageError('No trace id was given. Use --trace-id or --trace-id-file.');
   return [...new Set(ids)];
+}
+
+function readList(file: string): string {
+  try {
+    return readTextFile(file).replace(/#.*/g, '');
+  } catch (error) {
+    throw new UsageError(`Cannot read the trace ids: ${messageOf(error)}`);
+  }
 }

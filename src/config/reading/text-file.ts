@@ -3,7 +3,7 @@ import { messageOf, UsageError } from '../../support/errors.js';
 
 const READ_FAILURES: Record<string, string> = {
   ENOENT: 'there is no such file. A relative path starts at the working directory.',
-  EISDIR: 'it is a folder. Name the YAML file in it.',
+  EISDIR: 'it is a folder. Name a file in it.',
   EACCES: 'permission was denied. Let this user read it.',
 };
 
