@@ -2,7 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { linesOf, UsageError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
-import { splitTempoFlags, type TempoFlags } from './options/settings-options.js';
+import { acceptDataDirEverywhere, splitTempoFlags, type TempoFlags } from './options/settings-options.js';
 import { EXIT_BAD_USAGE, EXIT_FAILED, printAside } from './terminal/output.js';
 
 type Register = (program: Command, tempoFlags: TempoFlags) => void;
@@ -45,6 +45,7 @@ async function buildProgram(commandName: string | undefined, tempoFlags: TempoFl
     .exitOverride();
   const named = Object.entries(COMMANDS).filter(([name]) => name === commandName);
   for (const [, load] of named.length > 0 ? named : Object.entries(COMMANDS)) (await load())(program, tempoFlags);
+  acceptDataDirEverywhere(program);
   return program;
 }
 

@@ -22,6 +22,21 @@ describe('tamp', () => {
     },
   );
 
+  it('reads the files in TAMP_CONFIG, unless --config is given', async () => {
+    const folder = scratchFolder();
+    const [first, second] = ['first', 'second'].map((name) => join(folder, `${name}.yaml`));
+    writeFileSync(first, `storage: {trace: {backend: local, local: {path: ${folder}}, blocklist_poll: 41s}}`);
+    writeFileSync(second, 'storage: {trace: {blocklist_poll: 42s}}');
+    const pollWith = async (...args: string[]) =>
+      /\b4[12]s\b/.exec((await runTamp(['config', ...args], { TAMP_CONFIG: `${first}:${second}` })).stdout)?.[0];
+    expect([await pollWith(), await pollWith('--config', first)]).toEqual(['42s', '41s']);
+  });
+
+  it.each([['verify'], ['quarantine', 'list'], ['config']])('%s accepts --data-dir, as run does', async (...args) => {
+    const options = ['--bucket', scratchFolder(), '--data-dir', scratchFolder()];
+    expect(await runTamp([...args, ...options])).toMatchObject({ code: 0 });
+  });
+
   it.each([
     { args: ['compact'], says: "unknown command 'compact'" },
     { args: ['run', '--twice'], says: "unknown option '--twice'" },

@@ -20,8 +20,6 @@ export function registerConfirmRetention(program: Command, tempoFlags: TempoFlag
     .argument('<retention>', 'the new retention, such as 168h or 7d; it must be the one in force', parseRetention)
     .option('-y, --yes', 'do not ask first');
   addSettingsOptions(addDryRun(command))
-    // Like every command that acts on an operator's request, so that one set of options serves them all.
-    .option('--data-dir <dir>', 'accepted, and not needed: the retention is recorded in the bucket')
     .addHelpText('after', '\nExample:\n  tamp confirm-retention shop 7d --config tempo.yaml')
     .action(async (tenant: string, retentionMs: number, options: RequestFlags) => {
       await endHold(await openBucket(options, tempoFlags), tenant, retentionMs, options);

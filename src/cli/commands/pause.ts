@@ -36,8 +36,6 @@ export function registerPauseOrResume(verb: Verb): (program: Command, tempoFlags
       .description(DESCRIPTIONS[verb])
       .addArgument(new Argument('[work]', 'which of the two (default: both)').choices(PAUSABLE));
     addSettingsOptions(addDryRun(command))
-      // Like every command that acts on an operator's request, so that one set of options serves them all.
-      .option('--data-dir <dir>', 'accepted, and not needed: a pause is kept in the bucket')
       .addHelpText('after', `\nExample:\n  tamp ${verb} retention --tenant shop --config tempo.yaml`)
       .action(async (work: Pausable | undefined, options: PauseOptions) => {
         await apply(await openBucket(options, tempoFlags), verb, namesOf(work, options.tenant), options);

@@ -1,3 +1,4 @@
+import { delimiter } from 'node:path';
 import type { Command } from 'commander';
 import type { SettingFlag, SettingsRequest } from '../../config/settings.js';
 import { UsageError } from '../../support/errors.js';
@@ -86,11 +87,25 @@ export function addSettingsOptions(command: Command): Command {
     .option('--bucket <location>', 'a folder, s3://BUCKET/PREFIX, gs://BUCKET/PREFIX or azure://CONTAINER/PREFIX')
     .option('--tenant <id>', 'only this tenant; repeatable', collect)
     .option('--json', 'print one JSON value')
+    .hook('preAction', takeConfigFromEnv)
     .addHelpText(
       'after',
       "\nTempo's flags work too: -config.file=FILE, -config.expand-env=true, and any key by its\n" +
-        'dotted path, such as -storage.trace.blocklist_poll=1m or -tamp.merge.threads=2.',
+        'dotted path, such as -storage.trace.blocklist_poll=1m or -tamp.merge.threads=2.\n' +
+        'Without --config, the files that TAMP_CONFIG names are read.',
     );
+}
+
+function takeConfigFromEnv(command: Command): void {
+  const files = process.env.TAMP_CONFIG?.split(delimiter).filter(Boolean) ?? [];
+  if (files.length > 0 && !command.getOptionValue('config')) command.setOptionValueWithSource('config', files, 'env');
+}
+
+/** One set of options then serves every command that reads a bucket, whether or not it needs Temporal. */
+export function acceptDataDirEverywhere(command: Command): void {
+  const has = (flag: string): boolean => command.options.some(({ long }) => long === flag);
+  if (has('--config') && !has('--data-dir')) command.option('--data-dir <dir>', 'accepted, and not needed');
+  command.commands.forEach(acceptDataDirEverywhere);
 }
 
 export function settingsRequest(options: SettingsOptions, { expandEnv, flags }: TempoFlags): SettingsRequest {

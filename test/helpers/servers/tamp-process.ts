@@ -19,7 +19,7 @@ interface Launch {
 /** This process's environment without the developer's own Temporal, keys and log settings, and with `own`. */
 export function isolatedEnv(own: Record<string, string>) {
   const inherited = Object.entries(process.env).filter(
-    ([name]) => !/^(TEMPORAL_(?!CLI_PATH)|AWS_|TAMP_LOG)/.test(name),
+    ([name]) => !/^(TEMPORAL_(?!CLI_PATH)|AWS_|TAMP_LOG|TAMP_CONFIG)/.test(name),
   );
   return { ...Object.fromEntries(inherited), AWS_EC2_METADATA_DISABLED: 'true', ...own };
 }
