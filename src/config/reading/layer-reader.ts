@@ -3,7 +3,7 @@ import { joinPath, type Schema } from '../keys/schema.js';
 import { InvalidValue } from '../keys/value-types.js';
 import type { Assignments } from './assignments.js';
 import type { Findings } from './findings.js';
-import { findGuardedKey, fixFor, isMisplacedKey } from './unknown-keys.js';
+import { findGuardedKey, fixFor, isMisplacedKey, isOurs } from './unknown-keys.js';
 import type { YamlEntry, YamlNode } from './yaml-tree.js';
 
 /** One file or one flag. */
@@ -23,10 +23,6 @@ export interface Scope {
 
 /** The size and age rules stand among Tempo's keys, but Tempo has none in these sections. */
 const OUR_SECTIONS = /^compactor\.(block_)?retention$/;
-
-function isOurs(path: string): boolean {
-  return path === 'tamp' || path.startsWith('tamp.');
-}
 
 /** Applies one layer's entries to a scope, in written order and field by field, as Tempo does. */
 export class LayerReader {
@@ -91,7 +87,7 @@ export class LayerReader {
   private refuseOrWarn(section: string, entry: YamlEntry): void {
     const place = this.label(section) === '' ? 'at the top level' : `in ${this.label(section)}`;
     const fault = `unknown key ${entry.name} ${place}`;
-    const fix = fixFor(this.scope.schema, section, entry.name);
+    const fix = fixFor(this.scope.schema, section, entry);
     if (fix) this.error(entry.line, `${fault}. ${fix}`);
     else if (isOurs(section) || OUR_SECTIONS.test(section))
       this.error(entry.line, `${fault}. Choose from: ${this.namesIn(section).join(', ')}.`);
@@ -107,7 +103,7 @@ export class LayerReader {
     const fix =
       section === 'overrides'
         ? "A tenant's entry belongs in the file that overrides.per_tenant_override_config names."
-        : fixFor(this.scope.schema, path, guarded.name);
+        : fixFor(this.scope.schema, path, guarded);
     this.error(guarded.line, `${guarded.name} would be ignored inside ${this.label(path)}. ${fix}`);
     return true;
   }

@@ -8,13 +8,17 @@ const GUARDED_NAMES = new Set(['block_retention', 'compacted_block_retention', '
 /** Sections of the size and age rules. Whoever writes such a name elsewhere means Tempo's `block_retention`. */
 const RETENTION_SECTIONS = new Set(['retention', 'block_retention']);
 
+export function isOurs(path: string): boolean {
+  return path === 'tamp' || path.startsWith('tamp.');
+}
+
 /** One value under the name of such a section is Tempo's key, in the wrong place. */
 export function isMisplacedKey({ name, value }: YamlEntry): boolean {
   return name === 'block_retention' && value.kind !== 'map';
 }
 
 /** The fix, if `name` in `section` is one of the schema's keys, misspelt or out of place. */
-export function fixFor(schema: Schema, section: string, name: string): string | undefined {
+export function fixFor(schema: Schema, section: string, { name, value }: YamlEntry): string | undefined {
   const sections = [...schema.sections].filter((path) => !RETENTION_SECTIONS.has(nameOf(path)));
   const known = [...schema.keys.keys(), ...sections];
   const sibling = closestName(
@@ -29,8 +33,16 @@ export function fixFor(schema: Schema, section: string, name: string): string | 
       known.filter((path) => nameOf(path) === name),
     ) ?? guardedLookalike(schema, section, name);
   if (!elsewhere) return undefined;
+  if (isOurs(elsewhere) && !isOurs(section) && sharesOnlyItsName(schema, elsewhere, value))
+    return 'Remove it: neither Tempo nor Tamp has such a section.';
   const place = parentOf(elsewhere) === '' ? 'at the top level' : `under ${parentOf(elsewhere)}`;
   return nameOf(elsewhere) === name ? `Move it: it belongs ${place}.` : `Did you mean ${nameOf(elsewhere)}, ${place}?`;
+}
+
+/** Whether `node` is a section with none of the keys that the section at `path` has. */
+function sharesOnlyItsName(schema: Schema, path: string, node: YamlNode): boolean {
+  if (node.kind !== 'map' || !schema.sections.has(path) || findGuardedKey(node)) return false;
+  return !node.entries.some(({ name }) => schema.keys.has(`${path}.${name}`) || schema.sections.has(`${path}.${name}`));
 }
 
 /** The first key inside a skipped section that must not be overlooked. */

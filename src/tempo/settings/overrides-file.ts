@@ -5,7 +5,7 @@ import type { Environment } from '../../config/reading/expand-env.js';
 import type { Findings } from '../../config/reading/findings.js';
 import { LayerReader, type Scope } from '../../config/reading/layer-reader.js';
 import { parseSettingsFile } from '../../config/reading/settings-file.js';
-import { OVERRIDE_ENTRY_SCHEMA } from './keys/schemas.js';
+import { MAIN_SCHEMA, OVERRIDE_ENTRY_SCHEMA } from './keys/schemas.js';
 
 /** The entries of the per-tenant file by tenant id, `*` included. */
 export type OverrideEntries = Map<string, OverrideEntry>;
@@ -46,12 +46,21 @@ export function parseOverridesFile(
     for (const tenant of new LayerReader(layer, scopeOf(''), findings).entriesOf(name, line, value)) {
       if (tenant.value.kind === 'null') continue;
       const [source, scope] = [layer.sourceAt(tenant.line), scopeOf(tenant.name)];
+      if (tenant.value.kind === 'scalar' && isSettingsName(tenant.name)) {
+        const fix = "This is the per-tenant file, which holds tenants' ids, with settings indented below each.";
+        findings.error(source, `${tenant.name} is a setting, and not a tenant. ${fix}`);
+        continue;
+      }
       checkTenantID(tenant.name, source, findings);
       new LayerReader(layer, scope, findings).readSection('', tenant);
       entries.set(tenant.name, { source, assignments: scope.assignments });
     }
   }
   return entries;
+}
+
+function isSettingsName(name: string): boolean {
+  return MAIN_SCHEMA.keys.has(`overrides.${name}`) || MAIN_SCHEMA.isUnused('overrides', name);
 }
 
 function scopeOf(tenant: string): Scope {

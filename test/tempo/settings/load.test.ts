@@ -148,12 +148,20 @@ describe('unknown keys', () => {
     ['overrides: {defaults: {block_retention: 99d}}', /under overrides.defaults.compaction/],
     ['overrides: {billing: {compaction: {block_retention: 99d}}}', /per_tenant_override_config/],
     ['storage: {trace: {prefix: eu}}', /prefix in storage.trace. Move it/],
+    ['http: {port: 3200}\nserver: {}', /unknown key http at the top level. Remove it/],
+    ['merge: {threads: 2}\nserver: {}', /Move it: it belongs under tamp/],
+    ['tempo-distributed: {compactor: {config: {compaction: {block_retention: 720h}}}}', /Helm values file/],
     ['tmap: {strategy: time-window}', /Did you mean tamp\?/],
     ['tamp: {merge: {colour: red}}', /unknown key colour in tamp.merge. Choose from: threads, memory/],
     ['tamp: {tenants: {a: {merge: {threads: 1}}}}', /unknown key merge in tamp.tenants.a/],
     ['services: {web: {}}', /none of Tempo's sections/],
   ])('refuses %j', (yaml, message) => {
     expect(refusal(() => loadYaml(yaml))).toMatch(message);
+  });
+
+  it('says what the per-tenant file holds, if it has settings in place of tenants', () => {
+    const files = { 'tempo.yaml': WITH_FILE, 'overrides.yaml': 'overrides:\n  max_bytes_per_trace: 7000000' };
+    expect(refusal(() => loadFiles(files))).toMatch(/^overrides.yaml:2: max_bytes_per_trace is a setting, and not a/);
   });
 
   it('refuses a misspelt flag and a misplaced key in a tenant entry', () => {
