@@ -1,6 +1,7 @@
 import type { Bucket } from '../../commit/database.js';
 import { findDamagedOutputs, findWithheld } from '../../commit/lineage/withheld.js';
 import type { Blocklist, Problem } from '../../commit/poll/blocklist.js';
+import { isStillAtWork } from '../../commit/poll/other-compactor.js';
 import type { TenantPoll } from '../../commit/poll/read-blocklist.js';
 import type { TenantPlan } from '../../planning/types.js';
 import { logger } from '../../support/logger.js';
@@ -9,8 +10,6 @@ import { cautiousTimeOf, dueForExpiry } from '../due.js';
 import type { Fault } from '../types.js';
 
 const MAX_REMEMBERED_WARNINGS = 10_000;
-/** Another compactor counts as at work for this long after it has retired a block, or for three polls. */
-const RECENT_MS = 15 * 60_000;
 
 /** These are logged as errors. */
 const DAMAGE: Problem['kind'][] = ['damaged-output', 'withheld'];
@@ -56,7 +55,7 @@ function reportWithheld({ settings }: Bucket, tenant: string, blocks: number): v
 function reportOtherCompactor({ clock, settings }: Bucket, { tenant, foreignRetirementAt }: Blocklist): void {
   if (foreignRetirementAt === undefined) return;
   metrics.otherCompactorSeenAt.set({ tenant }, foreignRetirementAt / 1000);
-  if (clock() - foreignRetirementAt > Math.max(RECENT_MS, 3 * settings.poll.intervalMs)) return;
+  if (!isStillAtWork(foreignRetirementAt, clock(), settings)) return;
   const hour = new Date(foreignRetirementAt).toISOString().slice(0, 13);
   warnOnce(
     `Another compactor is retiring blocks of ${tenant}, last in the hour from ${hour}:00Z. ` +

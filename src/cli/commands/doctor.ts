@@ -16,6 +16,7 @@ import {
 } from '../options/settings-options.js';
 import { type Check, settingsChecks, storeChecks } from '../reports/doctor-findings.js';
 import { retentionChecks } from '../reports/doctor-retention.js';
+import { tenantChecks } from '../reports/doctor-tenants.js';
 import { addTemporalOptions } from '../serve.js';
 import { countOf, EXIT_FAILED, type Lines, print, printJson } from '../terminal/output.js';
 
@@ -35,12 +36,14 @@ export function registerDoctor(program: Command, tempoFlags: TempoFlags): void {
       const settings = loadSettings(settingsRequest(options, tempoFlags));
       const storage = requireStorage(settings);
       const store = await openStore(storage);
+      const bucket = tempoBucket(store, settings);
       const checks = [
         ...storeChecks(storage, await runPreflight(store, storage.backend)),
         await checkOf('scratch folder', async () => tryScratchFolder(settings.merge.scratchDir)),
         await checkOf('Temporal', () => tryTemporal(storage, options.dataDir)),
         ...settingsChecks(settings),
-        ...(await retentionChecks(tempoBucket(store, settings))),
+        ...(await tenantChecks(bucket)),
+        ...(await retentionChecks(bucket)),
       ];
       const ok = checks.every(({ status }) => status !== 'failed');
       if (options.json) printJson({ bucket: store.url, ok, checks });
