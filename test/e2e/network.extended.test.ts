@@ -62,7 +62,7 @@ async function googleCredentials(tls: object) {
 
 async function behindCompanyNetwork(cloud: Cloud) {
   const emulator = emulators[cloud]!;
-  const names = 'subjectAltName=DNS:store.test,DNS:*.blob.store.test,IP:127.0.0.1';
+  const names = 'subjectAltName=DNS:store.test,DNS:*.blob.store.test,IP:127.0.0.1,IP:192.0.2.5';
   const { tls, certFile } = selfSignedCertificate(openssl!, 'store.test', [names]);
   const front = await startProxy(emulator.host, faithful, tls);
   onTestFinished(front.stop);
@@ -79,7 +79,8 @@ describe.skipIf(!openssl || Object.values(emulators).includes(undefined))('a com
     '%s is reached through HTTPS_PROXY, and trusted by SSL_CERT_FILE',
     async (cloud) => {
       const { front, tunnels, certFile, pause } = await behindCompanyNetwork(cloud);
-      expect(await pause({ SSL_CERT_FILE: certFile })).toMatchObject({
+      // Go takes a proxy with no scheme too.
+      expect(await pause({ SSL_CERT_FILE: certFile, HTTPS_PROXY: tunnels.url.replace('http://', '') })).toMatchObject({
         code: 0,
         stdout: expect.stringContaining('Paused'),
       });
@@ -87,6 +88,18 @@ describe.skipIf(!openssl || Object.values(emulators).includes(undefined))('a com
       expect(tunnels.asked[0]).toMatch(new RegExp(`store.test:443 Basic ${btoa('me:hunter2')}$`));
     },
   );
+
+  test('a store that is named by its address is checked against that address', async () => {
+    const { certFile, pause } = await behindCompanyNetwork('s3');
+    const at = (address: string) =>
+      pause(
+        { SSL_CERT_FILE: certFile },
+        `-storage.trace.s3.endpoint=${address}`,
+        '-storage.trace.s3.retry_max_attempts=1',
+      );
+    expect((await at('192.0.2.5')).code).toBe(0);
+    expect(await at('192.0.2.6')).toMatchObject({ code: 1, stderr: expect.stringContaining('192.0.2.6') });
+  });
 
   test('SSL_CERT_DIR, NODE_EXTRA_CA_CERTS and tls_ca_path each do as well', async () => {
     const { certFile, pause } = await behindCompanyNetwork('s3');
@@ -125,6 +138,7 @@ describe.skipIf(!openssl || Object.values(emulators).includes(undefined))('a com
     const flags = [...s3.flags(await s3.newBucket()), '-storage.trace.s3.endpoint=store.test'];
     const env = { HTTP_PROXY: `http://${proxy.host}`, NO_PROXY: '', no_proxy: '' };
     expect((await runTamp(['pause', 'compaction', ...flags], env)).code).toBe(0);
-    expect(proxy.requests[0].url).toMatch(/^http:\/\/store\.test\//);
+    expect(proxy.requests.length).toBeGreaterThan(2);
+    expect(proxy.requests.filter(({ url }) => !url.startsWith('http://store.test/'))).toEqual([]);
   });
 });

@@ -18,20 +18,22 @@ import type { Failure } from '../remote/request-error.js';
 import { DEFAULT_RETRY, Requests } from '../remote/requests.js';
 
 const CREDENTIAL_ERRORS = ['CredentialUnavailableError', 'AggregateAuthenticationError', 'AuthenticationError'];
+/** Keeps the client from reading the proxy variables, which it does by other rules than Tempo. */
+const UNUSED_PROXY = { host: 'http://unused.invalid', port: 80 };
 const EVERY_STATUS = new Set([Infinity]);
 
 /** Uses our connections, has every reply streamed, and reads within a limit those that the client would have read whole. */
 class LimitedServiceClient extends BlobServiceClient {
   constructor(settings: AzureSettings) {
     // `run` retries, so that one limit and one timeout cover a request and its body.
-    super(accountUrl(settings), credentialOf(settings), { retryOptions: { maxTries: 1 } });
+    super(accountUrl(settings), credentialOf(settings), { retryOptions: { maxTries: 1 }, proxyOptions: UNUSED_PROXY });
+    this.storageClientContext.pipeline.removePolicy({ name: 'proxyPolicy' });
     const agents = createAgents();
     // The clients of the container and its blobs share this pipeline.
     this.storageClientContext.pipeline.addPolicy(
       {
         name: 'limitReplies',
         async sendRequest(request, next) {
-          // In place of the client's own, which reads NO_PROXY by other rules than Tempo.
           request.agent = request.url.startsWith('https:') ? agents.https : agents.http;
           const streamed = request.streamResponseStatusCodes;
           request.streamResponseStatusCodes = EVERY_STATUS;

@@ -2,7 +2,7 @@
 
 import { type ClientRequest, Agent as HttpAgent } from 'node:http';
 import { type AgentOptions, Agent as HttpsAgent } from 'node:https';
-import type { ConnectionOptions } from 'node:tls';
+import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import { Agent, type AgentConnectOpts } from 'agent-base';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
@@ -21,9 +21,14 @@ export function createAgents(tls: ConnectionOptions = {}, env = process.env): Ag
   trustSystemCertificates();
   const [http, https] = [new HttpAgent(POOL), new HttpsAgent({ ...POOL, ...tls } as AgentOptions)];
   return {
-    http: withProxy(http, proxyVariableFor('http', env), (proxy) => new HttpProxyAgent(proxy, POOL), env),
+    http: withProxy(http, proxyVariableFor('http', env), forwardingAgent, env),
     https: withProxy(https, proxyVariableFor('https', env), (proxy) => new TunnelAgent(proxy, tls), env),
   };
+}
+
+/** It keeps no connection, since the library can address a request that has begun only as it opens one. */
+function forwardingAgent(proxy: URL): HttpAgent {
+  return new HttpProxyAgent(proxy, { keepAlive: false });
 }
 
 /** The variable is read when a request needs it, so one that Tamp cannot use does not stop requests that are exempt. */
@@ -67,6 +72,11 @@ class TunnelAgent extends HttpsProxyAgent<string> {
   }
 
   override connect(request: ClientRequest, options: AgentConnectOpts): ReturnType<HttpsProxyAgent<string>['connect']> {
-    return super.connect(request, { ...options, ...this.tls } as AgentConnectOpts);
+    // The library drops the host, and an IP address is sent as no server name, so Node would not know what to expect.
+    const expected = this.tls.servername || options.host || 'localhost';
+    const identity: ConnectionOptions = {
+      checkServerIdentity: (_, certificate) => checkServerIdentity(expected, certificate),
+    };
+    return super.connect(request, { ...options, ...this.tls, ...identity } as AgentConnectOpts);
   }
 }
