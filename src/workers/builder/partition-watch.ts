@@ -5,6 +5,9 @@ import type { PartitionOffsets } from '../../tempo/builder/topic.js';
 import type { BuilderSettings } from '../../tempo/settings/keys/builder-keys.js';
 import { assignedPartitions } from '../../tempo/settings/resolve-builder.js';
 
+/** A look waits for every partition, so one that is throttled must not hold it up for long. */
+const TIMESTAMP_PATIENCE_MS = 3000;
+
 const PEEKS_AT_ONCE = 4;
 /** A partition with no lag may still have a commit to complete, if Temporal's state was lost at that moment. */
 const IDLE_VISIT_MS = 3_600_000;
@@ -73,7 +76,10 @@ export class PartitionWatch {
   private async oldestAt({ partition, end }: PartitionOffsets, offset: number): Promise<number> {
     const known = this.oldest.get(partition);
     if (known?.offset === offset) return known.at;
-    const at = offset < end ? await this.topic.timestampAt(partition, offset).catch(() => undefined) : undefined;
+    const at =
+      offset < end
+        ? await this.topic.timestampAt(partition, offset, TIMESTAMP_PATIENCE_MS).catch(() => undefined)
+        : undefined;
     if (at !== undefined) this.oldest.set(partition, { offset, at });
     return at ?? this.clock();
   }

@@ -97,8 +97,8 @@ export class KafkaTopic implements Topic {
     return count;
   }
 
-  async timestampAt(partition: number, offset: number): Promise<number> {
-    return (await this.fetch(partition, offset, 1))[0].firstTimestamp;
+  async timestampAt(partition: number, offset: number, patienceMs?: number): Promise<number> {
+    return (await this.fetch(partition, offset, 1, patienceMs))[0].firstTimestamp;
   }
 
   async commit(partition: number, offset: number, leaderEpoch: number): Promise<void> {
@@ -134,10 +134,15 @@ export class KafkaTopic implements Topic {
   }
 
   /** At least one batch. Only offsets that the log has are asked for, so an empty reply means "not yet". */
-  private async fetch(partition: number, offset: number, maxBytes: number): Promise<RecordBatch[]> {
+  private async fetch(
+    partition: number,
+    offset: number,
+    maxBytes: number,
+    patienceMs = this.emptyFetchMs,
+  ): Promise<RecordBatch[]> {
     const what = `read partition ${partition} at offset ${offset}`;
     const request = { topic: this.name, partition, offset, maxBytes };
-    const deadline = Date.now() + this.emptyFetchMs;
+    const deadline = Date.now() + patienceMs;
     for (;;) {
       const { batches, throttleMs } = await this.retrying(what, () => this.askLeader(request));
       if (batches.length > 0) return batches;
