@@ -30,6 +30,8 @@ describe('tamp', () => {
     const pollWith = async (...args: string[]) =>
       /\b4[12]s\b/.exec((await runTamp(['config', ...args], { TAMP_CONFIG: `${first}:${second}` })).stdout)?.[0];
     expect([await pollWith(), await pollWith('--config', first)]).toEqual(['42s', '41s']);
+    const merge = await runTamp(['merge', folder, '--out', folder], { TAMP_CONFIG: join(folder, 'absent.yaml') });
+    expect(merge.stderr).toContain('absent.yaml cannot be read');
   });
 
   it.each([['verify'], ['quarantine', 'list'], ['config']])('%s accepts --data-dir, as run does', async (...args) => {

@@ -18,7 +18,7 @@ import { requireMergeable } from '../../tempo/merge/output/output-meta.js';
 import type { Merger, MergeRequest, MergeResult, StoredBlock, TraceDrop } from '../../tempo/merge/types.js';
 import { loadSettings } from '../../tempo/settings/load.js';
 import type { TempoSettings } from '../../tempo/settings/settings.js';
-import { collect, settingsRequest, type TempoFlags } from '../options/settings-options.js';
+import { addConfigOption, settingsRequest, type TempoFlags } from '../options/settings-options.js';
 import { formatBytes, formatCount, formatTable, type Lines, print, printAside, printJson } from '../terminal/output.js';
 import { startProgressBar } from '../terminal/progress-bar.js';
 
@@ -38,12 +38,12 @@ const SHORT_MERGE_BYTES = 64e6;
 const SHORT_MERGE_FLAGS = ['--no-opt', '--no-wasm-loop-unrolling'];
 
 export function registerMerge(program: Command, tempoFlags: TempoFlags): void {
-  program
+  const command = program
     .command('merge')
     .description('merge blocks into one new block, without Temporal; the inputs are left alone')
     .argument('<block-dir...>', 'folders that each hold a meta.json and a data.parquet')
-    .requiredOption('--out <bucket-dir>', 'the new block goes in TENANT/BLOCK below this folder')
-    .option('--config <file>', "Tempo's configuration, or a file of tamp: keys; repeatable", collect)
+    .requiredOption('--out <bucket-dir>', 'the new block goes in TENANT/BLOCK below this folder');
+  addConfigOption(command)
     .option('--json', 'print one JSON value')
     .addHelpText('after', '\nExample:\n  tamp merge blocks/single-tenant/*/ --out merged -tamp.merge.memory=256MB')
     .action(async (folders: string[], options: MergeCommandOptions) => {

@@ -82,18 +82,22 @@ export function collect(value: string, earlier: string[] = []): string[] {
 
 /** The options of every command that reads a bucket. */
 export function addSettingsOptions(command: Command): Command {
-  return command
-    .option('--config <file>', "Tempo's configuration, or a file of tamp: keys; repeatable, later ones win", collect)
+  return addConfigOption(command)
     .option('--bucket <location>', 'a folder, s3://BUCKET/PREFIX, gs://BUCKET/PREFIX or azure://CONTAINER/PREFIX')
     .option('--tenant <id>', 'only this tenant; repeatable', collect)
     .option('--json', 'print one JSON value')
-    .hook('preAction', takeConfigFromEnv)
     .addHelpText(
       'after',
       "\nTempo's flags work too: -config.file=FILE, -config.expand-env=true, and any key by its\n" +
         'dotted path, such as -storage.trace.blocklist_poll=1m or -tamp.merge.threads=2.\n' +
         'Without --config, the files that TAMP_CONFIG names are read.',
     );
+}
+
+export function addConfigOption(command: Command): Command {
+  return command
+    .option('--config <file>', "Tempo's configuration, or a file of tamp: keys; repeatable, later ones win", collect)
+    .hook('preAction', takeConfigFromEnv);
 }
 
 function takeConfigFromEnv(command: Command): void {

@@ -18,7 +18,7 @@ export function assignBucket(address: string, assignments: Assignments, layer: n
 
 function parseAddress(address: string): [Key, string][] {
   if (address.trim() === '') throw new UsageError(`--bucket is empty. ${FIX}`);
-  const [, scheme, name, prefix] = /^([a-z][a-z\d+.-]*):\/\/([^/]*)\/*(.*?)\/*$/is.exec(address) ?? [];
+  const [, scheme, name, prefix] = /^([a-z][a-z\d+.-]*):\/\/([^/]*)\/?(.*?)\/*$/is.exec(address) ?? [];
   if (scheme === undefined || scheme === 'file') {
     return [
       [BACKEND_KEY, 'local'],

@@ -18,6 +18,7 @@ describe('--bucket', () => {
   it.each([
     ['s3://b', { backend: 's3', bucket: 'b', prefix: '', endpoint: '' }],
     ['s3://b/a/b/', { backend: 's3', bucket: 'b', prefix: 'a/b' }],
+    ['s3://b//a', { backend: 's3', bucket: 'b', prefix: '/a' }],
     ['gs://b/p', { backend: 'gcs', bucket: 'b', prefix: 'p' }],
     ['azure://c/p', { backend: 'azure', container: 'c', prefix: 'p', accountName: 'account' }],
     ['file:///data/my%20blocks', { backend: 'local', path: '/data/my blocks' }],
