@@ -36,6 +36,9 @@ export class GcsError extends Error {
   }
 }
 
+/** The upload's session has ended, so another try would only hide the cause. */
+export class GarbledUploadError extends Error {}
+
 /**
  * Google's client supplies the credentials, and no more. It cannot cancel a request, though a write that missed its
  * deadline must not land later, and it reads a reply of any size.
@@ -130,6 +133,6 @@ function explain(error: unknown): Failure {
     code: errors?.[0]?.reason ?? '',
     reason: messageOf(error),
   };
-  if (NO_CREDENTIALS.test(failure.reason)) return { ...failure, mayPass: false };
+  if (error instanceof GarbledUploadError || NO_CREDENTIALS.test(failure.reason)) return { ...failure, mayPass: false };
   return /rateLimitExceeded/i.test(failure.code) ? { ...failure, mayPass: true } : failure;
 }

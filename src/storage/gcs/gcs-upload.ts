@@ -5,7 +5,7 @@ import type { Part, PartSender } from '../remote/parted-upload.js';
 import { readReplyText } from '../remote/reply-body.js';
 import { failedWith } from '../remote/request-error.js';
 import type { Attempt } from '../remote/requests.js';
-import type { GcsRequests } from './gcs-requests.js';
+import { GarbledUploadError, type GcsRequests } from './gcs-requests.js';
 
 /** Every chunk but the last must be a multiple of this. */
 const CHUNK_UNIT_BYTES = 256 * 1024;
@@ -106,7 +106,7 @@ export class GcsPartSender implements PartSender {
     }
     const { size, md5Hash = md5 } = JSON.parse(answer) as FileMetadata;
     if (!part.isLast || Number(size) !== end || md5Hash !== md5)
-      throw new Error('the store has other bytes than we sent');
+      throw new GarbledUploadError('the store has other bytes than we sent');
     return end;
   }
 }
